@@ -1,0 +1,323 @@
+"""Which columns of a table tell the time, and the stamps that they give."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastnoise.io.readers import cells, dates, names
+from fastnoise.io.readers.options import Options, how
+from fastnoise.io.readers.table import Column, Table
+
+_SECONDS = {"hour": 3600.0, "minute": 60.0, "second": 1.0}
+_EPOCH = np.datetime64("1970-01-01", "us")
+_SERIAL_ORIGIN = np.datetime64("1899-12-30", "us")
+
+
+@dataclass(eq=False)
+class Clock:
+    """Time stamps for the rows: numbers, datetime64 or timedelta64, NaN or NaT where a row has none."""
+
+    stamps: NDArray[Any]
+    unit: str | None = None
+    notes: list[str] = field(default_factory=list)
+    age: bool = False
+
+
+@dataclass(eq=False)
+class Candidate:
+    """Columns that may tell the time. A counter only numbers the rows, so it shows gaps but gives no dt."""
+
+    columns: list[Column]
+    read: Callable[[], Clock]
+    counter: bool = False
+
+    def __str__(self) -> str:
+        if len(self.columns) == 1:
+            return str(self.columns[0])
+        return "columns " + ", ".join(cells.clip(c.name) if c.name else str(c.position) for c in self.columns)
+
+
+def find_clocks(table: Table, series: Column | None, options: Options) -> list[Candidate]:
+    """Every way to tell the time in a table, the likeliest first."""
+    if table.time is not None:
+        return [_single(table.time, options)]
+    columns = [column for column in table.columns if column is not series and column.kind != cells.MISSING]
+    found = [*_dated(columns, options)]
+    used = {column for candidate in found for column in candidate.columns}
+    numeric = [column for column in columns if column.kind == cells.NUMBER and column not in used]
+    alone = series is None and len(numeric) == 1
+    named = [column for column in numeric if _named_as_time(column, alone)]
+    found += [_single(column, options) for column in sorted(named, key=lambda c: -names.time_rank(c))]
+    rest = [column for column in numeric if column not in named]
+    if not found and (parts := _unnamed_parts(rest, series, options)):
+        found.append(parts)
+        rest = [column for column in rest if column not in parts.columns]
+    counters = []
+    for column in rest if not alone else ():
+        if _is_counter(column, table):
+            counters.append(Candidate([column], partial(_plain, column), counter=True))
+        elif _runs_like_time(column, leading=not found and (column is rest[0] or not column.name)):
+            found.append(_single(column, options))
+    if series is None and found and all(any(c in f.columns for f in found + counters) for c in numeric):
+        # A series that only rises must not be used up as a second clock.
+        last = found[-1].columns[0]
+        if last in rest and (len(found) > 1 or counters):
+            found.pop()
+    if options.time_column is not None and not options.timeless:
+        return [_given(table, options), *found, *counters]
+    return found + counters
+
+
+def _given(table: Table, options: Options) -> Candidate:
+    key = options.time_column
+    assert key is not None
+    several = isinstance(key, str) and "," in key and all(column.name != key for column in table.columns)
+    columns = [table.find(part, "time_column") for part in (str(key).split(",") if several else [key])]
+    if len(columns) == 1:
+        return _single(columns[0], options)
+    order = ["year", "month", "day", *_SECONDS]
+    if columns[0].kind == cells.STAMP or dates.from_packed(columns[0].numbers):
+        order = ["date", "clock"] if columns[1].kind == cells.STAMP else ["date", *_SECONDS]
+    elif np.fmax.reduce(columns[1].numbers) > 31:
+        order = ["year", "day of year", *_SECONDS]
+    if len(columns) > len(order):
+        raise ValueError(f"{how('time_column')} takes at most these columns: {', '.join(order)}")
+    return _combined(dict(zip(order, columns, strict=False)), options)
+
+
+def _single(column: Column, options: Options) -> Candidate:
+    return Candidate([column], partial(_read_column, column, options))
+
+
+def _combined(parts: dict[str, Column], options: Options) -> Candidate:
+    return Candidate(list(parts.values()), partial(_read_parts, parts, options))
+
+
+def _dated(columns: list[Column], options: Options) -> Iterator[Candidate]:
+    """Columns of dates, and dates split over columns with names."""
+    parts = names.date_parts(columns)
+    stamped = [column for column in columns if column.kind == cells.STAMP]
+    clocks = [column for column in stamped if _shape(column) == "clock"]
+    within = {"clock": clocks[0]} if clocks else {k: parts[k] for k in (*_SECONDS, "hhmm") if k in parts}
+    if not within.keys() & {"clock", "hour", "hhmm"}:
+        within = {}
+    packed = [c for c in columns if c.kind == cells.NUMBER and names.is_date(c) and _packed_days(c)]
+    for column in [column for column in stamped if column not in clocks] + (packed if within else []):
+        if within and (column in packed or _shape(column) == "date"):
+            yield _combined({"date": column, **within}, options)
+            if "clock" in within:
+                continue
+        yield _single(column, options)
+    if "year" in parts and parts.keys() & {"month", "day", "day of year"}:
+        days = {key: parts[key] for key in ("year", "month", "day") if key in parts}
+        if "month" not in parts:
+            days = {"year": parts["year"], "day of year": parts.get("day of year") or parts["day"]}
+        elif "day" not in parts and "day of year" in parts:
+            days["day of year"] = parts["day of year"]
+        yield _combined({**days, **within}, options)
+    elif len(clocks) == len(stamped) and not packed:
+        yield from (_single(column, options) for column in clocks)
+
+
+def _shape(column: Column) -> str:
+    """Whether a column of stamps holds "date", "clock" or "both"."""
+    if column.data.dtype.kind == "m":
+        return "clock"
+    if column.data.dtype.kind == "M":
+        head = column.data[:1000][~np.isnat(column.data[:1000])]
+        return "date" if (head == head.astype("M8[D]")).all() else "both"
+    texts = (cell.strip() for cell in column.data if isinstance(cell, str) and dates.is_stamp(cell.strip()))
+    shapes = {dates.shape(text) for text, _ in zip(texts, range(3), strict=False)}
+    return shapes.pop() if len(shapes) == 1 else "both"
+
+
+def _packed_days(column: Column) -> bool:
+    found = dates.from_packed(column.numbers[:1000])
+    return found is not None and found[1] == "YYYYMMDD"
+
+
+def _probe(column: Column) -> NDArray[np.float64]:
+    """The steps of the first rows."""
+    head = column.numbers[:5000]
+    with np.errstate(over="ignore"):
+        return np.diff(head[np.isfinite(head)])
+
+
+def _one_way(steps: NDArray[np.float64]) -> float:
+    """The share of the steps, among those that are not zero, that go the commoner way."""
+    up, down = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return max(up, down) / (up + down) if up + down else 0.0
+
+
+def _named_as_time(column: Column, alone: bool) -> bool:
+    rank = names.time_rank(column)
+    if not rank or (alone and _one_way(_probe(column)) < 1):
+        return False
+    return rank == names.CERTAIN or _one_way(_probe(column)) >= (0.9 if rank == names.LIKELY else 1)
+
+
+def _is_counter(column: Column, table: Table) -> bool:
+    headed = any(other.name for other in table.columns)
+    if not (names.is_counter(column) or (headed and not column.name and column.position == 1)):
+        return False
+    steps = _probe(column)
+    return _one_way(steps) == 1 and bool((steps % 1 == 0).all()) and np.median(np.abs(steps)) == 1
+
+
+def _runs_like_time(column: Column, leading: bool) -> bool:
+    """Whether numbers with no telling name are a clock. A leading one need not be an even clock."""
+    steps = _probe(column)
+    way = _one_way(steps)
+    if len(steps) < 2 or way < 0.9 or np.isnan(column.numbers[:5000]).mean() > 0.5:
+        return False
+    usual = np.median(steps)
+    even = usual != 0 and np.mean(np.abs(steps - usual) <= 0.02 * abs(usual)) >= 0.9
+    if not leading:
+        return bool(even and way == 1)
+    moves = np.count_nonzero(steps)
+    return bool(even or (way == 1 and moves >= 9) or (way == 1 and dates.from_packed(column.numbers)))
+
+
+def _whole_within(column: Column, low: float, high: float) -> bool:
+    values = column.numbers
+    if not low <= values[0] <= high:
+        return False
+    values = values[~np.isnan(values)]
+    return bool(values.min() >= low and values.max() <= high and (values == np.floor(values)).all())
+
+
+def _unnamed_parts(columns: list[Column], series: Column | None, options: Options) -> Candidate | None:
+    """Leading columns of whole numbers that make a date: year first, or year after day and month."""
+    columns = columns if series is not None else columns[:-1]
+    for at, year in enumerate(columns[:4]):
+        short = at == 0 and len(columns) > 2 and _whole_within(year, 0, 99)
+        steps = _probe(year)
+        if not (short or _whole_within(year, 1000, 2400)) or not len(steps) or np.mean(steps == 0) < 0.45:
+            continue
+        before, after = columns[max(0, at - 2) : at], columns[at + 1 :]
+        if len(before) == 2 and all(_whole_within(column, 1, 31) for column in before):
+            parts = {"day or month": before[0], "month or day": before[1], "year": year}
+        elif after and _whole_within(after[0], 1, 12):
+            parts, after = {"year": year, "month": after[0]}, after[1:]
+            if after and _whole_within(after[0], 1, 31) and np.mean(_probe(parts["month"]) == 0) > 0.4:
+                parts["day"], after = after[0], after[1:]
+        elif after and not short and _whole_within(after[0], 1, 366):
+            parts, after = {"year": year, "day of year": after[0]}, after[1:]
+        else:
+            continue
+        for (key, high), column in zip((("hour", 24), ("minute", 59), ("second", 60)), after, strict=False):
+            moved = np.any([np.diff(part.numbers[:5000]) != 0 for part in parts.values()], axis=0)
+            if moved.mean() > 0.9 or not _whole_within(column, 0, high):
+                break
+            parts[key] = column
+        # Small whole numbers may be counts or codes; parts of a date step forward nearly every row.
+        last = _probe(list(parts.values())[-1])
+        if "day or month" in parts or _one_way(last) > 0.65 or len(parts) > 3:
+            return _combined(parts, options)
+    return None
+
+
+def _plain(column: Column) -> Clock:
+    stamps = column.strict_numbers()
+    return Clock(column.data if column.data.dtype == np.float32 else stamps)
+
+
+def _read_column(column: Column, options: Options) -> Clock:
+    if column.data.dtype.kind in "mM":
+        return Clock(_past_midnight(column.data))
+    if column.kind == cells.STAMP:
+        notes: list[str] = []
+        return Clock(_past_midnight(_text_stamps(column, options, notes)), notes=notes)
+    clock = _plain(column)
+    numbers, unit = column.numbers, names.time_unit(column)
+    if names.is_age(column):
+        return Clock(clock.stamps, unit, age=True)
+    if unit in (None, "year", "month", "day") and (packed := dates.from_packed(numbers)):
+        return Clock(packed[0], notes=[f"The numbers in {column} were read as dates, {packed[1]}."])
+    first = numbers[np.isfinite(numbers).argmax()]
+    if unit is None and names.is_date(column) and 10_000 < first < 80_000:
+        note = f"The numbers in {column} were read as spreadsheet dates, in days since 1899-12-30."
+        return Clock(dates.from_offsets(_SERIAL_ORIGIN, numbers, 86400), notes=[note])
+    for name, size in (("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)):
+        if unit in (None, name) and names.time_rank(column) and 6e8 < first * size < 4e9:
+            exact = column.data.dtype.kind == "i" and name != "s"
+            stamps = column.data.astype(f"M8[{name}]") if exact else dates.from_offsets(_EPOCH, numbers, size)
+            return Clock(stamps, notes=[f"The numbers in {column} were read as Unix time, in {name}."])
+    return Clock(clock.stamps, unit)
+
+
+def _text_stamps(column: Column, options: Options, notes: list[str]) -> NDArray[Any]:
+    if column.data.dtype.kind in "mM":
+        return column.data
+    stamps = dates.from_text(column.data, options.date_order, notes)
+    for row in np.flatnonzero(np.isnat(stamps)):
+        if not cells.is_missing(cell := str(column.data[row]).strip(), column.markers):
+            raise ValueError(
+                f"{column} holds {cells.clip(cell)} in data row {row + 1:,}, which is not a date like the "
+                f"others; correct it, set {how('date_order')}, or ignore time with {how('time_column', 'none')}"
+            )
+    return stamps
+
+
+def _past_midnight(stamps: NDArray[Any]) -> NDArray[Any]:
+    """Times of day, counted on through each midnight."""
+    day = np.timedelta64(1, "D")
+    if stamps.dtype.kind != "m" or (stamps > day).any():
+        return stamps
+    known = ~np.isnat(stamps)
+    result = stamps.copy()
+    steps = np.diff(stamps[known], prepend=stamps[known][:1]) / day
+    result[known] += np.cumsum((steps < -0.5).astype(int) - (steps > 0.75)) * day
+    return result
+
+
+def _part_numbers(key: str, column: Column) -> NDArray[np.float64]:
+    if key != "month" or column.kind != cells.WORD:
+        return column.strict_numbers()
+    months = {cell: dates.month_number(str(cell)) or np.nan for cell in set(column.data)}
+    return np.array([months[cell] for cell in column.data], dtype=np.float64)
+
+
+def _read_parts(parts: dict[str, Column], options: Options) -> Clock:
+    notes: list[str] = []
+    values = {
+        key: _part_numbers(key, column) for key, column in parts.items() if key not in ("date", "clock")
+    }
+    seconds: Any = sum(values[key] * size for key, size in _SECONDS.items() if key in values)
+    if "hhmm" in values or ("hour" in values and np.fmax.reduce(values["hour"]) >= 100):
+        packed = values.get("hhmm", values.get("hour"))
+        assert packed is not None
+        packed = packed if np.fmax.reduce(packed) > 2400 else packed * 100
+        seconds = packed // 10_000 * 3600 + packed // 100 % 100 * 60 + packed % 100
+    if "clock" in parts:
+        seconds = _text_stamps(parts["clock"], options, notes) / np.timedelta64(1, "s")
+    if "date" in parts:
+        date = parts["date"]
+        packed_days = dates.from_packed(date.numbers) if date.kind == cells.NUMBER else None
+        days = packed_days[0] if packed_days else _text_stamps(date, options, notes)
+    elif "day or month" in values:
+        three = np.column_stack([values[key] for key in ("day or month", "month or day", "year")])
+        orders = [options.date_order] if options.date_order in ("dmy", "mdy") else ["dmy", "mdy"]
+        days = dates.in_best_order(three, list(map(str, orders)), " ".join(f"{x:g}" for x in three[0]))[0]
+    elif "day of year" in values:
+        days = dates.from_parts(dates.full_years(values["year"]), 1, 1, (values["day of year"] - 1) * 86400)
+    else:
+        days = dates.from_parts(dates.full_years(values["year"]), values["month"], values.get("day", 1))
+    if "year" in values:
+        whole = np.all([np.isfinite(value) for value in values.values()], axis=0)
+        if (bad := np.flatnonzero(whole & np.isnat(days))).size:
+            written = ", ".join(f"{key} {value[bad[0]]:g}" for key, value in values.items())
+            raise ValueError(
+                f"data row {bad[0] + 1:,} has no real date ({written}); correct it, name the columns with "
+                f"{how('time_column')}, or for a model calendar give {how('time_column', 'none')}"
+            )
+        if np.fmax.reduce(values["year"]) < 100:
+            notes.append(f"Years have two digits; the first date was taken as {days[0].astype('M8[D]')}.")
+    offsets = dates.from_offsets(_EPOCH, np.broadcast_to(seconds, days.shape), 1.0) - _EPOCH
+    return Clock(days + offsets if np.ndim(seconds) else days, notes=notes)
