@@ -115,7 +115,7 @@ def _dated(columns: list[Column], options: Options) -> Iterator[Candidate]:
                 continue
         yield _single(column, options)
     if "year" in parts and parts.keys() & {"month", "day", "day of year"}:
-        days = {key: parts[key] for key in ("year", "month", "day") if key in parts}
+        days: dict[str, Column] = {key: parts[key] for key in ("year", "month", "day") if key in parts}
         if "month" not in parts:
             days = {"year": parts["year"], "day of year": parts.get("day of year") or parts["day"]}
         elif "day" not in parts and "day of year" in parts:
@@ -260,7 +260,7 @@ def _text_stamps(column: Column, options: Options, notes: list[str]) -> NDArray[
         if not cells.is_missing(cell := str(column.data[row]).strip(), column.markers):
             raise ValueError(
                 f"{column} holds {cells.clip(cell)} in data row {row + 1:,}, which is not a date like the "
-                f"others; correct it, set {how('date_order')}, or ignore time with {how('time_column', 'none')}"
+                f"others; correct it, or ignore time with {how('time_column', 'none')}"
             )
     return stamps
 

@@ -103,7 +103,7 @@ def decode_time(numbers: NDArray[Any], variable: Variable) -> tuple[NDArray[Any]
     calendar = str(variable.attribute("calendar") or "standard").lower()
     year, month, day, hour, minute, second = (float(part or 0) for part in found.groups()[1:7])
     zone = (int(found[9] or 0) * 3600 + int(found[10] or 0) * 60) * (-1 if found[8] == "-" else 1)
-    origin = dates.from_parts(year, month, day, hour * 3600 + minute * 60 + second - zone)[()]
+    origin: Any = dates.from_parts(year, month, day, hour * 3600 + minute * 60 + second - zone)[()]
     if unit not in _SECONDS or calendar not in ("standard", "gregorian", "proleptic_gregorian"):
         return numbers, unit or found[1]
     if np.isnat(origin):

@@ -86,6 +86,6 @@ def _refuse_other_forms(table: Table, columns: list[Column]) -> None:
     if len(days) == 31 and _numbered(days) and set(columns[1].numbers[:12]) == set(range(1, 13)):
         raise ValueError(f"this is a month-by-day table, a layout that is not read; {remedy}")
     hours = [(column.name or "").lower().strip("hour_ ").removesuffix(":00") for column in columns[-24:]]
-    if all(map(str.isdecimal, hours)) and [*map(int, hours)] in ([*range(24)], [*range(1, 25)]):
-        if columns[0].kind == cells.STAMP:
-            raise ValueError(f"this is a day-by-hour table, a layout that is not read; {remedy}")
+    hourly = all(map(str.isdecimal, hours)) and [*map(int, hours)] in ([*range(24)], [*range(1, 25)])
+    if hourly and columns[0].kind == cells.STAMP:
+        raise ValueError(f"this is a day-by-hour table, a layout that is not read; {remedy}")
