@@ -1,0 +1,36 @@
+"""Checks of the numbers that users pass, and the limits on them."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from typing import Any
+
+MAX_DEGREE = 12
+MAX_BINS = 1000
+MAX_LAGS = 256
+MAX_LAG = 1_000_000
+
+
+def real(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise ValueError(f"{name} is {value!r}; give a finite real number")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if real(name, value) <= 0:
+        raise ValueError(f"{name} is {value!r}; give a number above 0")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int, most: int = 2**62) -> int:
+    """`value` as an int; 1e6 will do."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        raise ValueError(f"{name} is {value!r}; give a whole number")
+    number = int(value)  # type: ignore[call-overload]
+    if number < least:
+        raise ValueError(f"{name} is {value!r}; give at least {least}")
+    if number > most:
+        raise ValueError(f"{name} is {value!r}; give at most {most:,}")
+    return number

@@ -1,0 +1,1 @@
+"""Numba only: arrays and numbers in, arrays and numbers out. Nothing here validates its input."""
