@@ -22,6 +22,9 @@ FORMS = {
     "time-and-values": (["t", "x"], {}),
     "spaces-with-gaps": (["t", "gappy"], {"sep": " "}),
     "decimal-commas": (["t", "x"], {"sep": ";", "decimal": ","}),
+    "gaps-in-one-column": (["gappy"], {}),
+    "absent-rows": (["skipping", "x"], {}),
+    "rounded-stamps": (["rounded", "x"], {}),
     "dates": (["date", "x"], {}),
 }
 
@@ -34,6 +37,8 @@ def test_reading(benchmark, tmp_path, form):
         {
             "t": np.arange(ROWS) / 100,
             "date": pd.date_range("2000-01-01", periods=ROWS, freq="s"),
+            "skipping": (np.arange(ROWS) + np.arange(ROWS) // 1000) / 100,
+            "rounded": (np.arange(ROWS) / 145).round(4),
             "x": x,
             "gappy": np.where(np.arange(ROWS) % 1000 == 500, np.nan, x),
         }
@@ -50,7 +55,9 @@ def test_reading(benchmark, tmp_path, form):
     # The two take turns, so that a change in the machine's load falls on both.
     series = benchmark.pedantic(read_series, (path,), setup=time_pandas, rounds=ROUNDS)
     path.unlink()
-    np.testing.assert_allclose(series.values, frame[columns[-1]], rtol=1e-15)
+    np.testing.assert_allclose(
+        series.values[~np.isnan(series.values)], frame[columns[-1]].dropna(), rtol=1e-15
+    )
     if benchmark.stats is not None:
         ratio = benchmark.stats.stats.min / min(baseline)
         benchmark.extra_info.update(rows=ROWS, read_csv_seconds=min(baseline), ratio_to_read_csv=ratio)

@@ -209,10 +209,10 @@ def _steps(t: Floats, stamps: NDArray[Any], quantum: float | None, unit: str) ->
     if least > 0 and most - least <= noise + 1e-9 * least:
         return _Steps(float(t[-1] - t[0]) / len(d), error=max(noise / len(d), 1e-13 * least))
 
-    q = _quantum(stamps) if quantum is None else np.full(len(t), quantum)
     exact = _whole_steps(t, d, noise) if least > 8 * noise else None
     # Steps of one and two quanta are rounding only if the long ones are many and fall in its rhythm.
     if exact is None or np.count_nonzero(d > 1.5 * least) >= max(_PATTERN, 0.05 * len(d)):
+        q = _quantum(stamps) if quantum is None else np.full(len(t), quantum)
         rounded = _rounded_steps(t, d, q, noise)
         if rounded is not None and (exact is None or rounded.step > 1.01 * exact.step):
             exact = rounded

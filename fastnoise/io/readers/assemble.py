@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnoise.io.readers import cells, span, wide
+from fastnoise.io.readers import cells, names, span, wide
 from fastnoise.io.readers.clock import Candidate, Clock, find_clocks
 from fastnoise.io.readers.options import Options, how
 from fastnoise.io.readers.sentinels import mark_gaps
@@ -32,6 +32,7 @@ def assemble(table: Table, options: Options) -> Series:
     """The series that a table holds."""
     if not len(table):
         raise ValueError("there are no rows of data")
+    table = replace(table, columns=[names.with_month_numbers(column) for column in table.columns])
     table = wide.unfold(table, options)
     column = table.chosen or (None if options.column is None else table.find(options.column, "column"))
     clocks = find_clocks(table, column, options)

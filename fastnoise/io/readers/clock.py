@@ -58,6 +58,8 @@ def find_clocks(table: Table, series: Column | None, options: Options) -> list[C
     if not found and (parts := _unnamed_parts(rest, series, options)):
         found.append(parts)
         rest = [column for column in rest if column not in parts.columns]
+    if not found and options.dt is None:
+        found += [Candidate([c], partial(_refuse_words, c)) for c in columns if _is_unread_time(c)]
     counters = []
     for column in rest if not alone else ():
         if _is_counter(column, table):
@@ -223,6 +225,18 @@ def _unnamed_parts(columns: list[Column], series: Column | None, options: Option
     return None
 
 
+def _is_unread_time(column: Column) -> bool:
+    written = column.kind == cells.WORD and any(map(str.isdigit, str(column.data[0])))
+    return written and names.time_rank(column) == names.CERTAIN and len(set(column.data[:1000])) > 1
+
+
+def _refuse_words(column: Column) -> Clock:
+    raise ValueError(
+        f"{column} holds times such as {cells.clip(column.data[0])}, a form that is not read; "
+        f"write them as in 2024-01-31 12:00:00, or take the rows as they come with {how('dt')}"
+    )
+
+
 def _plain(column: Column) -> Clock:
     stamps = column.strict_numbers()
     return Clock(column.data if column.data.dtype == np.float32 else stamps)
@@ -240,7 +254,9 @@ def _read_column(column: Column, options: Options) -> Clock:
         return Clock(clock.stamps, unit, age=True)
     if unit in (None, "year", "month", "day") and (packed := dates.from_packed(numbers)):
         return Clock(packed[0], notes=[f"The numbers in {column} were read as dates, {packed[1]}."])
-    first = numbers[np.isfinite(numbers).argmax()]
+    if unit in (None, "day") and names.time_rank(column) and (short := dates.from_short_packed(numbers)):
+        return Clock(_past_midnight(short[0]), notes=[f"The numbers in {column} were read as {short[1]}."])
+    first = next((number for number in numbers if np.isfinite(number)), np.nan)
     if unit is None and names.is_date(column) and 10_000 < first < 80_000:
         note = f"The numbers in {column} were read as spreadsheet dates, in days since 1899-12-30."
         return Clock(dates.from_offsets(_SERIAL_ORIGIN, numbers, 86400), notes=[note])
@@ -277,18 +293,9 @@ def _past_midnight(stamps: NDArray[Any]) -> NDArray[Any]:
     return result
 
 
-def _part_numbers(key: str, column: Column) -> NDArray[np.float64]:
-    if key != "month" or column.kind != cells.WORD:
-        return column.strict_numbers()
-    months = {cell: dates.month_number(str(cell)) or np.nan for cell in set(column.data)}
-    return np.array([months[cell] for cell in column.data], dtype=np.float64)
-
-
 def _read_parts(parts: dict[str, Column], options: Options) -> Clock:
     notes: list[str] = []
-    values = {
-        key: _part_numbers(key, column) for key, column in parts.items() if key not in ("date", "clock")
-    }
+    values = {key: column.strict_numbers() for key, column in parts.items() if key not in ("date", "clock")}
     seconds: Any = sum(values[key] * size for key, size in _SECONDS.items() if key in values)
     if "hhmm" in values or ("hour" in values and np.fmax.reduce(values["hour"]) >= 100):
         packed = values.get("hhmm", values.get("hour"))

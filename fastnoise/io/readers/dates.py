@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ _OTHER_DAYS = (
     re.compile(r"(\d{4})[年년] ?(\d\d?)[月월] ?(?:(\d\d?)[日일])?"),
     re.compile(r"(\d{4})M(\d\d?)()"),
 )
+_DAYS = re.compile(r"(\d{1,6}) days?")
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])")
 _BASIC = re.compile(r"(\d{8})[T_ ](\d\d)(\d\d)(\d\d)?Z?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d|$)")
@@ -89,10 +91,11 @@ def from_parts(year: Any, month: Any = 1, day: Any = 1, seconds: Any = 0.0) -> D
 
 def from_packed(numbers: NDArray[Any]) -> tuple[Dates, str] | None:
     """Dates written as YYYYMM up to YYYYMMDDhhmmss, with that pattern; None unless all of them are."""
-    known = np.isfinite(numbers)
-    if not known.any() or not 1e5 <= numbers[known.argmax()] < 1e14:
+    first = next((number for number in numbers if np.isfinite(number)), 0)
+    if not 1e5 <= first < 1e14:
         return None
-    digits = len(str(int(numbers[known.argmax()])))
+    known = np.isfinite(numbers)
+    digits = len(str(int(first)))
     there = numbers[known]
     low, high = (year * 10.0 ** (digits - 4) for year in (1500, 2400))
     if digits % 2 or there.min() < low or there.max() >= high or (there % 1).any():
@@ -106,6 +109,39 @@ def from_packed(numbers: NDArray[Any]) -> tuple[Dates, str] | None:
     result = np.full(len(numbers), _NAT)
     result[known] = dates
     return result, "YYYYMMDDhhmmss"[:digits]
+
+
+def from_short_packed(numbers: NDArray[Any]) -> tuple[NDArray[Any], str] | None:
+    """Whole numbers as YYMMDD, YYYYDDD, hhmmss or hhmm, where that explains their jumps."""
+
+    def jumps(stamps: NDArray[Any]) -> int:
+        steps = np.diff(stamps.astype(np.float64))
+        return int(np.count_nonzero(steps != np.median(steps)))
+
+    head = numbers[:5000]
+    if len(head) < 3 or not ((head >= 0) & (head < 1e7) & (head == np.floor(head))).all() or not jumps(head):
+        return None
+
+    def readings(values: NDArray[Any]) -> Iterator[tuple[NDArray[Any], str]]:
+        with np.errstate(invalid="ignore"):
+            high, middle, low = values // 10_000, values // 100 % 100, values % 100
+            year, day = values // 1000, values % 1000
+        if high.max() < 100:
+            yield from_parts(full_years(high), middle, low), "YYMMDD"
+        if year.min() >= 1500 and day.min() >= 1 and day.max() <= 366:
+            yield from_parts(year, 1, 1, (day - 1) * 86400), "YYYYDDD"
+        if low.max() < 60 and middle.max() < 60 and high.max() < 24:
+            seconds = high * 3600 + middle * 60 + low
+            if values.max() <= 2400:
+                yield (seconds * 60).astype("m8[s]"), "hhmm"
+            else:
+                yield seconds.astype("m8[s]"), "hhmmss"
+
+    valid = [(jumps(stamps), form) for stamps, form in readings(head) if not np.isnat(stamps).any()]
+    if not valid or min(valid)[0] >= jumps(head):
+        return None
+    same = (found for found in readings(numbers) if found[1][:2] == min(valid)[1][:2])
+    return next((found for found in same if not np.isnat(found[0]).any()), None)
 
 
 def from_offsets(origin: np.datetime64, offsets: NDArray[Any], seconds_each: float) -> Dates:
@@ -171,7 +207,10 @@ def _split(cell: str) -> tuple[str, float | None]:
     total = hours * 3600 + minutes * 60 + seconds + float(f"0.{fraction or 0}")
     if sign:
         total -= int(sign + "1") * (int(zone_hours) * 3600 + int(zone_minutes or 0) * 60)
-    return cell[: found.start()].rstrip(" ,T_"), total
+    day = cell[: found.start()].rstrip(" ,T_")
+    if elapsed := _DAYS.fullmatch(day):
+        return "", total + 86400 * int(elapsed[1])
+    return day, total
 
 
 def _day_parts(text: str) -> tuple[int, int, int, str] | None:

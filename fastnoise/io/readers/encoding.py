@@ -46,7 +46,7 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
                 f"if names look wrong, set {how('encoding')}."
             )
         data = data.replace(codecs.BOM_UTF8, b"")
-    for stray in (b"\0", b"\x1a", b"\x0c"):
+    for stray in (b"\0", b"\x1a", b"\x0c", b"\x1f"):
         if stray in data:
             data = data.replace(stray, b"")
     # Rewriting a long file for the sake of plain CRLF would cost a third of the time to parse it.

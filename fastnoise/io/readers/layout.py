@@ -19,7 +19,7 @@ _SUMMARY = re.compile(
 )
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%‰1]|°.*|deg\w*|[kmµμunc]?(m|s|g|V|A|Pa|Hz|W|N)|hPa|mbar|sec|min|h|yrs?|pp[mbt]v?|"
-    r"(\w{1,4}[/·*])+\w{1,4}(\^?-?\d)?|units?|UTC|TS|RN|Avg|Smp|Tot|[ymdhs]{2,4}([-/.: ]+[ymdhs]{2,4})+",
+    r"(\w{1,4}[/·*])+\w{1,4}(\^?-?\d)?|\d\d?[snd]|units?|UTC|TS|RN|Avg|Smp|Tot|[ymdhs]{2,4}([-/.: ]+[ymdhs]{2,4})+",
     re.I,
 )
 _DATA = (cells.NUMBER, cells.STAMP)

@@ -27,6 +27,7 @@ _COUNTERS = _table(
     counter="index idx i n no nr num number row rownames id sample samples frame step record obs unnamed"
 )
 _UNITS = _table(
+    ps="ps picosecond picoseconds",
     ns="ns nanosecond nanoseconds",
     us="us μs usec microsecond microseconds micros",
     ms="ms msec millisecond milliseconds millis",
@@ -42,7 +43,7 @@ _UNITS = _table(
 )
 _PARTS = _table(
     year="year years yr yy yyyy jahr annee an ano anno jaar",
-    month="month mon mo mth mnth mm monat mois mes mese maand",
+    month="month mon mo mth mnth mm monat mois mes mese maand seas season",
     day="day dd dy da tag jour dia giorno dag",
     day_of_year="doy dayofyear yday jday julianday",
     hour="hour hr hh stunde heure hora ora uur",
@@ -96,6 +97,22 @@ def is_counter(column: Column) -> bool:
     return bool(column.name) and all(word in _COUNTERS or word == "0" for word in column.words)
 
 
+def with_month_numbers(column: Column) -> Column:
+    """A column of month names, or of seasons such as DJF, as months 1 to 12; any other as it is."""
+    if column.kind != cells.WORD:
+        return column
+
+    def month(cell: object) -> int | None:
+        text = str(cell).strip()
+        return dates.month_number(text) or ("DJFMAMJJASONDJ".find(text) + 1 if len(text) == 3 else 0) or None
+
+    if not all(map(month, column.data[:3])) or len(set(column.data[:5000])) < 2:
+        return column
+    months = {cell: month(cell) or np.nan for cell in set(column.data)}
+    data = np.array([months[cell] for cell in column.data], dtype=np.float64)
+    return Column(data, column.position, column.name, aliases=column.aliases)
+
+
 def date_parts(columns: Sequence[Column]) -> dict[str, Column]:
     """The columns that hold the year, month, day, hour and so on."""
     parts: dict[str, Column] = {}
@@ -113,8 +130,6 @@ def date_parts(columns: Sequence[Column]) -> dict[str, Column]:
 
 
 def _holds(key: str, column: Column) -> bool:
-    if key == "month" and column.kind == cells.WORD:
-        return dates.month_number(str(column.data[0])) is not None
     if column.kind != cells.NUMBER:
         return False
     head = column.numbers[:1000]

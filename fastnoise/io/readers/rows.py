@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
+import os
 import re
 import warnings
 from typing import Any
@@ -15,7 +17,7 @@ from fastnoise.io.readers.layout import Profile
 from fastnoise.io.readers.options import how
 from fastnoise.io.readers.splitting import SINGLE, SPACE, Splitter, is_comment
 
-# Up to this size numbers are parsed to the last bit, which takes three times as long.
+# Before pandas 3.1, parsing to the last bit takes three times as long; it is done up to this size.
 _EXACT_BYTES = 1 << 22
 _MISSING = sorted(
     {form for word in cells.MISSING_WORDS for form in (word, word.lower(), word.upper()) if form}
@@ -42,14 +44,9 @@ class Parser:
     """One call of `pandas.read_csv`, set up for the layout that was found."""
 
     def __init__(
-        self,
-        splitter: Splitter,
-        profile: Profile,
-        width: int,
-        decimal: str | None,
-        rows: list[list[str]],
-        markers: frozenset[str],
+        self, splitter: Splitter, profile: Profile, width: int, decimal: str | None, sample: list[str]
     ) -> None:
+        rows = [row for row in map(splitter, sample) if profile.fits(row)]
         self.splitter, self.profile, self.width, self.failure = splitter, profile, width, ""
         self.spaced = splitter.separator == SPACE
         self.text = {index for index, kind in enumerate(profile.kinds) if kind in (cells.STAMP, cells.WORD)}
@@ -59,7 +56,7 @@ class Parser:
                     self.text.add(index)
         # pandas' quick parser counts leading zeros among the 17 digits that it keeps.
         self.exact = any(re.match(r"-?0?[.,]0{7}0*[1-9]", cell) for row in rows for cell in row)
-        words = [marker for marker in markers if not cells.marker_values([marker])]
+        words = [marker for marker in profile.markers if not cells.marker_values([marker])]
         self.settings = {
             "sep": r"\s+" if self.spaced else splitter.separator,
             "decimal": "," if decimal == "," != splitter.separator else ".",
@@ -68,36 +65,49 @@ class Parser:
             "dtype": dict.fromkeys(
                 range(width) if decimal == "," == splitter.separator else self.text, object
             ),
+            "skipinitialspace": any(splitter.separator + " " in line or line[0] == " " for line in sample),
             "skip_blank_lines": splitter.separator != SINGLE,
         }
 
-    def parse(self, data: bytes, start: int) -> list[NDArray[Any]] | None:
-        """The columns, or None where some row is too long."""
+    def parse(self, data: bytes, start: int, path: str | None = None) -> list[NDArray[Any]] | None:
+        """The columns, or None where some row is too long. `path` is a file that holds the same bytes."""
         import pandas as pd
 
-        stream = io.BytesIO(data)
-        stream.seek(start)
+        settings = dict(self.settings)
+        source: Any = io.BytesIO(data)
+        source.seek(start)
+        above = data[:start].split(b"\n")[:-1]
+        # From version 3.1 pandas uses several cores, but only on a file that it opens itself.
+        plain = not any(line.count(b'"') % 2 or b"\r" in line[:-1] for line in above)
+        if path is not None and len(data) > _EXACT_BYTES and plain:
+            source = os.path.abspath(path)
+            settings.update(skiprows=len(above), compression=None)
+        old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+        if old and (self.exact or len(data) < _EXACT_BYTES):
+            settings["float_precision"] = "round_trip"
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 warnings.simplefilter("error", pd.errors.ParserWarning)
                 frame = pd.read_csv(
-                    stream,
+                    source,
                     header=None,
                     names=range(self.width),
                     index_col=False,
                     keep_default_na=False,
-                    skipinitialspace=True,
-                    float_precision="round_trip" if self.exact or len(data) < _EXACT_BYTES else None,
-                    **self.settings,
+                    **settings,
                 )
         except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
             self.failure = str(error).split("C error: ")[-1].strip()
             return None
-        return [
-            column.to_numpy() if column.dtype.kind in "iuf" else column.to_numpy(dtype=object)
-            for _, column in frame.items()
+        arrays = [
+            column.to_numpy(None if column.dtype.kind in "iuf" else object) for _, column in frame.items()
         ]
+        for array in arrays:
+            # pandas hands out read-only views; the frame ends here, so nothing needs copying.
+            with contextlib.suppress(ValueError):
+                array.setflags(write=True)
+        return arrays
 
     def suspects(self, arrays: list[NDArray[Any]]) -> bool:
         """Whether some rows may not have been split as they should."""
@@ -163,9 +173,10 @@ def blank_lines(values: NDArray[Any], data: bytes, start: int, notes: list[str])
     values = values[: len(values) - trailing]
     if values.dtype.kind in "iu" or (values.dtype.kind == "f" and not np.isnan(values).any()):
         return values
-    blank = len(re.findall(rb"\n[ \t\r]*(?=\n)", data[start:].rstrip()))
-    if blank and blank == len(values) // 2 and all(cells.is_missing(str(x).strip()) for x in values[1::2]):
+    head = data[start : start + _EXACT_BYTES // 16].rstrip()
+    blank = len(re.findall(rb"\n[ \t\r]*(?=\n)", head))
+    if blank >= head.count(b"\n") // 2 > 0 and all(cells.is_missing(str(x).strip()) for x in values[1::2]):
         return values[::2]
     if blank:
-        notes.append(f"Blank lines among the values were taken as gaps: {blank:,} in all.")
+        notes.append("Blank lines among the values were taken as gaps.")
     return values

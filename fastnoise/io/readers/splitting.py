@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from fastnoise.io.readers import cells, limits
@@ -95,7 +95,7 @@ class Splitter:
         return [name.rstrip(",") for name in names]
 
 
-def choose_splitter(sample: Sequence[str], first: str, options: Options) -> Splitter:
+def choose_splitter(sample: Sequence[str], header: Callable[[], str], options: Options) -> Splitter:
     """The splitter under which most of the sampled lines are rows of numbers and dates."""
     separator = options.separator
     if separator is None:
@@ -106,7 +106,7 @@ def choose_splitter(sample: Sequence[str], first: str, options: Options) -> Spli
         separator = max(scores, key=scores.__getitem__)
         if separator == "\t" and scores[SPACE] > 0.9 and _tabs_only_align(sample):
             separator = SPACE
-        if separator == "," and options.decimal is None and _one_column(sample, first):
+        if separator == "," and _one_column(sample, header, options.decimal):
             separator = SPACE
     if separator != SPACE:
         return Splitter(separator)
@@ -195,27 +195,33 @@ def _spaced_thousands(sample: Sequence[str], whole: int) -> bool:
     return whole >= len(sample) - 1 and sum(SPACE not in line.strip() for line in sample) > 1
 
 
-def _one_column(sample: Sequence[str], first: str) -> bool:
+def _one_column(sample: Sequence[str], header: Callable[[], str], given: str | None) -> bool:
     """Whether lines such as `12,5` are one number each; refuse where nothing tells."""
     rows = [line.strip() for line in sample if cells.kind(line.strip()) == cells.NUMBER]
     others = [line for line in sample if "," in line and re.match(r"\s*[-+]?\d", line)]
     if len(rows) < 0.5 * len(sample) or any(line.strip() not in rows for line in others):
         return False
-    named = bool(first) and any(letter.isalpha() for letter in first)
+    first = header()
+    named = any(letter.isalpha() for letter in first)
     if named and "," not in first:
         return True
-    if not all(_INTEGER_PAIR.fullmatch(row) for row in rows):
+    decimal = all(_INTEGER_PAIR.fullmatch(row) for row in rows)
+    if decimal and given:
+        return False
+    leading = [row.split(",")[0] for row in rows]
+    if not all(re.fullmatch(r"[+-]?\d{1,18}", cell) for cell in leading):
+        return False
+    counts = [int(cell) for cell in leading]
+    if len(counts) > 4 and sorted(set(counts)) in (counts, counts[::-1]):
         return False
     if any(re.match(r"-0,|.*,0\d", row) for row in rows):
         return True
     if named:
         return False
-    if any("," not in row for row in rows):
+    if any("," not in row for row in rows) or given:
         return True
-    counts = [int(row.split(",")[0]) for row in rows]
-    if len(counts) > 4 and counts == sorted(set(counts)):
-        return False
+    mark, meaning = (",", "a decimal comma") if decimal else (".", "a comma between thousands")
     raise ValueError(
-        f"lines such as {cells.clip(rows[0])} may be one number with a decimal comma or two columns; "
-        f"give {how('decimal', ',')} or {how('separator', ',')}"
+        f"lines such as {cells.clip(rows[0])} may be one number with {meaning} or two columns; "
+        f"give {how('decimal', mark)} or {how('separator', ',')}"
     )

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 from fastnoise.io.readers import cells, layout, limits
@@ -17,19 +19,24 @@ from fastnoise.io.readers.splitting import SINGLE, SPACE, Splitter, check_width,
 from fastnoise.io.readers.table import Column, Table
 
 _SAMPLE_LINES = 48
+_FIELDS = re.compile(r"(?:FIELDS|(?i:fields|columns):)\s+(\S.*)")
 
 
 def read_text(source: Source, options: Options) -> Table:
     """The table in a text file."""
     notes: list[str] = []
-    data = to_utf8(read_all(source.stream), options.encoding, notes)
+    raw = read_all(source.stream)
+    data = to_utf8(raw, options.encoding, notes)
+    intact = data is raw or (raw.startswith(codecs.BOM_UTF8) and len(raw) == len(data) + 3)
+    size = len(data) if intact else -1
+    del raw
     if declared := re.match(rb'"?sep=([^\w\n"])"?\r?\n', data):
         options = replace(options, separator=options.separator or declared[1].decode())
         data = data[declared.end() :]
     sample = _sample(data)
     if not sample:
         raise ValueError("the file is empty, apart from any comments")
-    splitter = choose_splitter(sample, _line_above_numbers(data), options)
+    splitter = choose_splitter(sample, partial(_line_above_numbers, data), options)
     rows = [splitter(line) for line in sample]
     check_width(max(map(len, rows)))
     profile = Profile.of(rows, options.markers)
@@ -42,8 +49,8 @@ def read_text(source: Source, options: Options) -> Table:
     rows = [row for row in rows if profile.fits(row)]
     decimal = cells.decimal_mark(cell for row in rows for cell in row)
     body = without_comments(data[:end] if below else data, start)
-    parser = Parser(splitter, profile, len(heads), options.decimal or decimal, rows, options.markers)
-    arrays = parser.parse(body, start)
+    parser = Parser(splitter, profile, len(heads), options.decimal or decimal, sample)
+    arrays = parser.parse(body, start, source.path if len(body) == size else None)
     if arrays is None or parser.suspects(arrays):
         line = data.count(b"\n", 0, start) + 1
         mended = mend(body, start, line, parser, header, notes)
@@ -61,7 +68,19 @@ def read_text(source: Source, options: Options) -> Table:
         Column(array, index, head.name, head.unit, head.aliases, options.decimal, decimal, options.markers)
         for index, (array, head) in enumerate(zip(arrays, heads, strict=True), 1)
     ]
+    if not header:
+        notes += _doubt_first_row(rows, splitter(next(_lines(data, start))[1]), len(arrays[0]))
     return Table(columns, notes, preamble=tuple(above))
+
+
+def _doubt_first_row(rows: list[list[str]], first: list[str], length: int) -> list[str]:
+    """Whole numbers above decimals may be column numbers or a count of the rows."""
+    suspect = first in ([str(index) for index in range(len(first))], [str(length - 1)])
+    if suspect and len(rows) > 5 and all(not c.isdecimal() for row in rows if row != first for c in row):
+        return [
+            f"The first line, {cells.clip(' '.join(first))}, was read as data; if it is a header, delete it."
+        ]
+    return []
 
 
 def _lines(data: bytes, at: int = 0) -> Iterator[tuple[int, str]]:
@@ -165,7 +184,8 @@ def _header(
     attempts = [plain[-6:]]
     if bare:
         units = len(bare) > 1 and layout.unit_share(splitter.names(bare[-1], width)) >= 0.5
-        attempts.append(bare[-2:] if units else bare[-1:])
+        labelled = [found[1] for line in bare if (found := _FIELDS.match(line))]
+        attempts += [labelled[-1:], bare[-2:] if units else bare[-1:]]
     for lines in attempts:
         split = [splitter.names(line, width) for line in lines]
         if splitter.separator == SPACE or lines is not attempts[0]:
@@ -173,7 +193,7 @@ def _header(
             split = [row if len(row) == width else ["?"] * (width > 1) for row in split]
         elif split and _lacks_row_names(split[-1], rows, width):
             split[-1] = ["", *split[-1]]
-        if lines is not attempts[0] and any(":" in cell or "=" in cell for row in split for cell in row):
+        if lines is not attempts[0] and any(re.search(r"[:=]|^[\d.]+$", c) for row in split for c in row):
             continue
         wide = max(width, len(split[-1])) if split and profile.could_name(split[-1]) else width
         check_width(wide)
