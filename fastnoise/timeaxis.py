@@ -20,6 +20,8 @@ _JITTER = 0.1
 _DRIFT = 0.02
 # Fewer odd steps than this are absent or doubled rows rather than a pattern of rounding.
 _PATTERN = 8
+# Past this many stamps it pays to try the commonest case with few passes over them.
+_LONG = 100_000
 _SECONDS = {"day": 86400, "h": 3600, "min": 60, "s": 1}
 
 Floats = NDArray[np.float64]
@@ -146,7 +148,9 @@ def _number_grid(stamps: NDArray[Any]) -> Grid:
     dt = _shortest(found.step, found.error)
     time = t
     if found.slots is not None or found.inexact:
-        time = t[0] + dt * np.arange(_length(found, t))
+        time = np.arange(_length(found, t), dtype=np.float64)
+        time *= dt
+        time += t[0]
     return Grid(dt, None, time, found.slots, notes=_notes(found, stamps))
 
 
@@ -209,6 +213,9 @@ def _steps(t: Floats, stamps: NDArray[Any], quantum: float | None, unit: str) ->
     if least > 0 and most - least <= noise + 1e-9 * least:
         return _Steps(float(t[-1] - t[0]) / len(d), error=max(noise / len(d), 1e-13 * least))
 
+    if len(t) > _LONG and most - least < least / 3 and (found := _on_a_line(t, most - least + noise)):
+        return found
+
     exact = _whole_steps(t, d, noise) if least > 8 * noise else None
     # Steps of one and two quanta are rounding only if the long ones are many and fall in its rhythm.
     if exact is None or np.count_nonzero(d > 1.5 * least) >= max(_PATTERN, 0.05 * len(d)):
@@ -223,15 +230,37 @@ def _steps(t: Floats, stamps: NDArray[Any], quantum: float | None, unit: str) ->
     return exact
 
 
+def _on_a_line(t: Floats, quantum: float) -> _Steps | None:
+    """Finely rounded stamps with no row absent."""
+    stride = len(t) // 20_000 | 1
+    x = np.arange(0, len(t), stride, dtype=np.float64)
+    x -= x.mean()
+    slope = float(np.dot(x, t[::stride] - t[0]) / np.dot(x, x))
+    residual = np.arange(len(t), dtype=np.float64)
+    residual *= -slope
+    residual += t
+    return (
+        _Steps(slope, None, 0.25 * quantum / len(t), "rounded")
+        if np.ptp(residual) <= 1.05 * quantum
+        else None
+    )
+
+
 def _whole_steps(t: Floats, d: Floats, noise: float) -> _Steps | None:
     """Stamps that are exact and whose every step is a multiple of the usual, shortest one."""
-    single = d < 1.5 * d.min()
-    step = d[single].mean()
-    k = np.rint(d / step)
-    if single.mean() < 0.4 or (np.abs(d - k * step) > k * (noise + 1e-9 * step)).any():
+    least = float(d.min())
+    long = np.flatnonzero(d > least + 2 * (noise + 1e-9 * least))
+    if len(long) > 0.6 * len(d):
         return None
-    step = float(t[-1] - t[0]) / k.sum()
-    return _Steps(step, _slots(k), max(noise / k.sum(), 1e-13 * step))
+    step = (t[-1] - t[0] - d[long].sum()) / (len(d) - len(long))
+    multiples = np.rint(d[long] / step)
+    if (np.abs(d[long] - multiples * step) > multiples * (noise + 1e-9 * step)).any():
+        return None
+    k = np.ones(len(d))
+    k[long] = multiples
+    count = len(d) - len(long) + float(multiples.sum())
+    step = float(t[-1] - t[0]) / count
+    return _Steps(step, _slots(k), max(noise / count, 1e-13 * step))
 
 
 def _rounded_steps(t: Floats, d: Floats, q: Floats, noise: float) -> _Steps | None:
@@ -286,12 +315,16 @@ def _slots(k: Floats) -> Integers | None:
             f"gaps would stretch {rows:,} rows to {length:,.0f} samples, past the limit of {MAX_STRETCH} "
             f"times the rows or {MAX_FILLED:,}; the longest follows row {int(k.argmax()) + 1:,}"
         )
-    return np.concatenate([[0], np.cumsum(k.astype(np.int64))])
+    slots = np.zeros(rows, dtype=np.int64)
+    slots[1:] = k
+    return np.cumsum(slots, out=slots)
 
 
 def _refuse_two_rates(found: _Steps, stamps: NDArray[Any], unit: str) -> None:
     """A long run of equal gaps is a second sampling rate, not absent rows."""
     assert found.slots is not None
+    if found.slots[-1] - len(found.slots) + 1 < 0.05 * (len(found.slots) - 1):
+        return
     k = np.diff(found.slots)
     starts = np.concatenate([[0], np.flatnonzero(np.diff(k)) + 1])
     runs = np.diff(starts, append=len(k)) * (k[starts] > 1)
@@ -323,9 +356,10 @@ def _notes(found: _Steps, stamps: NDArray[Any]) -> tuple[str, ...]:
         notes.append("The stamps jitter by a small part of a step; they were taken as evenly spaced.")
     if found.slots is not None:
         k = np.diff(found.slots)
+        at = k.argmax()
         notes.append(
-            f"Absent rows became gaps: {int(k.sum()) - len(k):,} in all, "
-            f"the longest run {int(k.max()) - 1:,} after {show(stamps[k.argmax()])}."
+            f"Absent rows became gaps: {int(found.slots[-1]) - len(k):,} in all, "
+            f"the longest run {int(k[at]) - 1:,} after {show(stamps[at])}."
         )
     return tuple(notes)
 

@@ -49,6 +49,7 @@ FORMS = {
     "settings": "Rate,2\nGain,10\n3,4\n\n" + TABLE,
     "comments": "# one, two\n% three\n" + TABLE.replace("\n2.0", "\n# paused, 3 s\n2.0") + "# end\n",
     "header in a comment": "# made today\n# " + TABLE.replace(",", " "),
+    "fields in a comment": "#! FIELDS t höhe\n#! SET min 0\n" + "\n".join(ROWS).replace(",", " "),
     "footer": TABLE + "\nTotal,1.3\nSource: the harbour office, 2020\n",
     "units": TABLE.replace("höhe\n", "höhe\ns,m\n"),
     "rule": TABLE.replace("höhe\n", "höhe\n---,---\n"),
@@ -193,6 +194,23 @@ def test_a_marker_deep_in_a_long_file_spoils_no_other_value(read):
     lines = [f"{i},{value}" for i, value in enumerate(x.tolist())]
     lines[-5], x[-5] = f"{len(x) - 5},nAn ", NAN
     assert_array_equal(read(["t,x", *lines]).values, x)
+
+
+@pytest.mark.parametrize(
+    "above", ["", "t,x\n", "\ufeffa,b,c\n# d\nt,x\r\n", "Title\n\nt,x\n", '5" pipe\nt,x\n', "Title\n"]
+)
+@pytest.mark.parametrize("separator", ", ")
+def test_a_file_that_pandas_opens_itself_loses_no_row(read, monkeypatch, above, separator):
+    monkeypatch.setattr("fastnoise.io.readers.rows._EXACT_BYTES", 0)
+    assert_array_equal(read((above + "\n".join(ROWS)).replace(",", separator)).values, X)
+
+
+def test_a_first_line_that_may_be_a_header_is_pointed_out(read):
+    assert "if it is a header" in read(["0", *map(str, X)]).notes[-1]
+
+
+def test_padded_counts_are_no_decimals(read):
+    assert_array_equal(read([f"{i},{i * 7 % 12:03}" for i in range(12)]).values, np.arange(12) * 7 % 12)
 
 
 def test_sentinels(read):

@@ -34,6 +34,11 @@ def stamps(form, step, start="2019-12-20", n=80):
         ("date,x", "%Y%m%d", "D", 1, "day"),
         ("", "%Y%m%d%H", "6h", 6, "h"),
         ("yyyymm,x", "%Y%m", "MS", 1, "month"),
+        ("date,x", "%y%m%d", "D", 1, "day"),
+        ("date,x", "%Y%j", "D", 1, "day"),
+        ("time,x", "%H%M", "10min", 10, "min"),
+        ("time,x", "%H%M%S", "30s", 30, "s"),
+        ("", "%d,%b,%Y", "D", 1, "day"),
         ("time,x", "%H:%M:%S", "h", 1, "h"),
         ("date,time,x", "%d/%m/%Y,%H:%M", "h", 1, "h"),
         ("date,time,x", "%Y%m%d,%H%M", "30min", 30, "min"),
@@ -130,6 +135,17 @@ def test_uneven_sampling_is_refused_with_a_way_out(read, header):
 def test_stations_that_take_turns_are_not_read_as_rounded_stamps(read):
     with pytest.raises(ValueError, match=r"told apart by column 'site'.*long layout"):
         read(table("t,site,x", [f"{i // 2},{'AB'[i % 2]}" for i in range(80)]))
+
+
+def test_durations_as_pandas_writes_them(read):
+    assert read(table("time,x", pd.timedelta_range(0, periods=80, freq="h"))).time_unit == "h"
+
+
+def test_time_in_an_unknown_form_is_not_passed_over(read):
+    lines = table("date,x", stamps("%G-W%V-%u", "D"))
+    with pytest.raises(ValueError, match=r"2019-W51-5.*--dt"):
+        read(lines)
+    assert_array_equal(read(lines, dt=1).values, X)
 
 
 def test_a_bad_date_is_named(read):

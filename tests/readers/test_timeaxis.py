@@ -79,3 +79,12 @@ def test_from_pandas_refuses_words_and_uneven_dates():
         from_pandas(pd.Series(["a", "b"]))
     with pytest.raises(ValueError, match="Resample"):
         from_pandas(pd.Series(X[:5], pd.to_datetime([0, 100, 237, 291, 455], unit="s")))
+
+
+def test_long_runs_of_rounded_or_absent_stamps():
+    kept = np.arange(150_000)
+    assert even_grid(np.round(1e3 + kept / 145, 4)).dt == pytest.approx(1 / 145, rel=1e-7)
+    assert even_grid(np.round(kept * 0.00125, 4)).dt == 0.00125
+    kept = np.delete(kept, [7, 149_000])
+    assert_array_equal(even_grid(np.round(kept / 145, 4)).slots, kept)
+    assert_array_equal(even_grid(kept / 100).slots, kept)

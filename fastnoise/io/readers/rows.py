@@ -54,6 +54,8 @@ class Parser:
             for index in range(width):
                 if cells.may_group_with_points([row[index] for row in rows if index < len(row)]):
                     self.text.add(index)
+        tidy = all(line.split(SPACE) == line.split() for line in sample)
+        self.single_spaced = self.spaced and tidy and not self.text
         # pandas' quick parser counts leading zeros among the 17 digits that it keeps.
         self.exact = any(re.match(r"-?0?[.,]0{7}0*[1-9]", cell) for row in rows for cell in row)
         words = [marker for marker in profile.markers if not cells.marker_values([marker])]
@@ -71,17 +73,25 @@ class Parser:
 
     def parse(self, data: bytes, start: int, path: str | None = None) -> list[NDArray[Any]] | None:
         """The columns, or None where some row is too long. `path` is a file that holds the same bytes."""
+        if self.single_spaced:
+            # One space is quicker to split on than any run of them, but a single stray one spoils it.
+            arrays = self._parse(data, start, path, sep=SPACE)
+            if arrays is not None and not self.suspects(arrays):
+                return arrays
+            self.single_spaced = False
+        return self._parse(data, start, path)
+
+    def _parse(self, data: bytes, start: int, path: str | None, **changes: str) -> list[NDArray[Any]] | None:
         import pandas as pd
 
-        settings = dict(self.settings)
+        settings = {**self.settings, **changes, "header": None}
         source: Any = io.BytesIO(data)
         source.seek(start)
-        above = data[:start].split(b"\n")[:-1]
+        above = data[:start].decode().split("\n")[:-1]
         # From version 3.1 pandas uses several cores, but only on a file that it opens itself.
-        plain = not any(line.count(b'"') % 2 or b"\r" in line[:-1] for line in above)
-        if path is not None and len(data) > _EXACT_BYTES and plain:
+        if path is not None and len(data) > _EXACT_BYTES and self._can_pass_over(above):
             source = os.path.abspath(path)
-            settings.update(skiprows=len(above), compression=None)
+            settings.update(header=len(above) - 1 if above else None, compression=None)
         old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
         if old and (self.exact or len(data) < _EXACT_BYTES):
             settings["float_precision"] = "round_trip"
@@ -91,7 +101,6 @@ class Parser:
                 warnings.simplefilter("error", pd.errors.ParserWarning)
                 frame = pd.read_csv(
                     source,
-                    header=None,
                     names=range(self.width),
                     index_col=False,
                     keep_default_na=False,
@@ -108,6 +117,12 @@ class Parser:
             with contextlib.suppress(ValueError):
                 array.setflags(write=True)
         return arrays
+
+    def _can_pass_over(self, above: list[str]) -> bool:
+        """Whether pandas can take the last of these lines as a header; `skiprows` would slow it."""
+        if not all(line.strip() and line.count('"') % 2 == 0 and "\r" not in line[:-1] for line in above):
+            return False
+        return not above or len(self.splitter(above[-1])) == self.width
 
     def suspects(self, arrays: list[NDArray[Any]]) -> bool:
         """Whether some rows may not have been split as they should."""
