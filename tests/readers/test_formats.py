@@ -166,6 +166,17 @@ def test_mat(tmp_path, settings):
     assert (series.dt, series.time_unit) == (0.004, "s")
 
 
+def test_mat_in_its_hdf5_form(tmp_path):
+    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+        for name, value, kind in (("x", X, "double"), ("fs", [8.0], "double"), ("who", [114, 97], "char")):
+            file.create_dataset(name, data=[value]).attrs["MATLAB_class"] = np.bytes_(kind)
+    with (tmp_path / "a.mat").open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file")
+    series = read_series(tmp_path / "a.mat")
+    assert_array_equal(series.values, X)
+    assert series.dt == 0.125
+
+
 def test_mat_struct(tmp_path):
     savemat(tmp_path / "a.mat", {"trial": {"t": T, "x": X, "y": -X}})
     series = read_series(tmp_path / "a.mat", column="trial.y")

@@ -207,6 +207,17 @@ def test_a_file_that_pandas_opens_itself_loses_no_row(read, monkeypatch, above, 
 
 def test_a_first_line_that_may_be_a_header_is_pointed_out(read):
     assert "if it is a header" in read(["0", *map(str, X)]).notes[-1]
+    assert "'about 1.5' was taken as part of the header" in read(["x", "about 1.5", *map(str, X)]).notes[-1]
+
+
+def test_points_between_semicolons_that_may_mark_thousands(read):
+    assert "--decimal ," in read(["t;x", "0;1.234", "1;1.002", "2;2.500"]).notes[-1]
+
+
+def test_a_stray_space_among_single_spaces(read):
+    lines = [f"{i} {i % 7}.5" for i in range(20_000)]
+    lines[12_345] = " 12345  \t4.5 "
+    assert_array_equal(read(lines).values, np.arange(20_000) % 7 + 0.5)
 
 
 def test_padded_counts_are_no_decimals(read):

@@ -91,6 +91,9 @@ def _only_series(table: Table, clocks: list[Candidate]) -> Column:
     choices = [column for column in numeric if not column.constant] or numeric
     if len(choices) == 1:
         return choices[0]
+    empty = [column for column in table.columns if column.kind == cells.MISSING and column.name]
+    if not choices and empty:
+        raise ValueError(f"{empty[0]} has no values, and no other column holds a series; export it again")
     if not choices:
         found = listing([(column.position, column.name) for column in table.columns])
         raise ValueError(

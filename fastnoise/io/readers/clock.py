@@ -207,7 +207,8 @@ def _unnamed_parts(columns: list[Column], series: Column | None, options: Option
             parts = {"day or month": before[0], "month or day": before[1], "year": year}
         elif after and _whole_within(after[0], 1, 12):
             parts, after = {"year": year, "month": after[0]}, after[1:]
-            if after and _whole_within(after[0], 1, 31) and np.mean(_probe(parts["month"]) == 0) > 0.4:
+            months = _probe(parts["month"])
+            if after and _whole_within(after[0], 1, 31) and np.sum(months == 0) > 0.4 * len(months):
                 parts["day"], after = after[0], after[1:]
         elif after and not short and _whole_within(after[0], 1, 366):
             parts, after = {"year": year, "day of year": after[0]}, after[1:]

@@ -19,7 +19,9 @@ _SUMMARY = re.compile(
 )
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-%‰1]|°.*|deg\w*|[kmµμunc]?(m|s|g|V|A|Pa|Hz|W|N)|hPa|mbar|sec|min|h|yrs?|pp[mbt]v?|"
-    r"(\w{1,4}[/·*])+\w{1,4}(\^?-?\d)?|\d\d?[snd]|units?|UTC|TS|RN|Avg|Smp|Tot|[ymdhs]{2,4}([-/.: ]+[ymdhs]{2,4})+",
+    r"(\w{1,4}[/·*])+\w{1,4}(\^?-?\d)?|units?|UTC|[ymdhs]{2,4}([-/.: ]+[ymdhs]{2,4})+|"
+    # Data loggers and agencies put field formats and kinds of average in the same place.
+    r"\d\d?[snd]|TS|RN|Avg|Smp|Tot",
     re.I,
 )
 _DATA = (cells.NUMBER, cells.STAMP)
@@ -160,6 +162,15 @@ def unit_share(row: Row) -> float:
     """The share of a row's cells that look like units."""
     filled = [cell for cell in row if cell]
     return sum(len(cell) < 40 and bool(_UNIT.fullmatch(cell)) for cell in filled) / max(1, len(filled))
+
+
+def header_note(heads: Sequence[Heading]) -> list[str]:
+    """A note where the header may be a damaged row of data."""
+    texts = (text for head in heads for text in (head.name, head.unit) if text)
+    found = next((text for text in texts if re.search(r"(^|\s)-?\d+[.,]\d+$", text)), None)
+    return (
+        [f"The row with {cells.clip(found)} was taken as part of the header, not as data."] if found else []
+    )
 
 
 def skipped_note(above: int, below: Sequence[str], noun: str) -> list[str]:

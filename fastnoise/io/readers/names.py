@@ -19,7 +19,7 @@ def _table(**groups: str) -> dict[str, str]:
 
 _DATES = frozenset(["date", "dates", "datetime", "datum", "fecha", "日付", "日期", "дата"])
 _TIMES = _DATES.union(
-    _table(time="time times timestamp timestamps epoch zeit zeitstempel temps tiempo tempo tijd tid"),
+    _table(time="time times timestamp timestamps stamp epoch zeit zeitstempel temps tiempo tempo tijd tid"),
     ["время", "时间", "時間"],
 )
 _AGES = frozenset(["age", "ages", "bp", "b2k", "alter", "yrbp", "calbp", "kyrbp"])

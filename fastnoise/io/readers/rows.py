@@ -59,7 +59,7 @@ class Parser:
         # pandas' quick parser counts leading zeros among the 17 digits that it keeps.
         self.exact = any(re.match(r"-?0?[.,]0{7}0*[1-9]", cell) for row in rows for cell in row)
         words = [marker for marker in profile.markers if not cells.marker_values([marker])]
-        self.settings = {
+        self.settings: dict[str, Any] = {
             "sep": r"\s+" if self.spaced else splitter.separator,
             "decimal": "," if decimal == "," != splitter.separator else ".",
             # Between spaces, an empty cell can only come from a short row, which must be looked at.

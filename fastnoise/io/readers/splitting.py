@@ -61,7 +61,7 @@ class Splitter:
         if '"' in line and len(line) < csv.field_size_limit():
             row = next(csv.reader([line.replace("\r", "")], delimiter=self.separator, skipinitialspace=True))
         row = [cell.strip() for cell in row]
-        for index, cell in enumerate(row):
+        for index, cell in enumerate(row if self.separator != SINGLE else ()):
             if len(pieces := unglue(cell)) == 2 and row[index + 1 : index + 2] in ([], [""]):
                 row[index : index + 2] = pieces
         return row

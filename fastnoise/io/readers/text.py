@@ -44,7 +44,7 @@ def read_text(source: Source, options: Options) -> Table:
     end, below = _find_end(data, start, splitter, profile)
     heads, header = _header(above, rows, splitter, profile, notes)
     titles = [line for line in above if not is_comment(line) and line not in header]
-    notes += layout.skipped_note(len(titles), below, "line")
+    notes += layout.skipped_note(len(titles), below, "line") + layout.header_note(heads)
 
     rows = [row for row in rows if profile.fits(row)]
     decimal = cells.decimal_mark(cell for row in rows for cell in row)
@@ -64,6 +64,10 @@ def read_text(source: Source, options: Options) -> Table:
         arrays = [blank_lines(arrays[0], body, start, notes)]
     if options.decimal is None and decimal == ",":
         notes.append("Commas were read as decimal marks.")
+    elif not (options.decimal or decimal) and splitter.separator == ";":
+        pointed = (cell for row in rows for cell in row if re.fullmatch(r"-?\d+\.\d{3}", cell))
+        if example := next(pointed, None):
+            notes.append(f"If the point in {example} marks thousands, give {how('decimal', ',')}.")
     columns = [
         Column(array, index, head.name, head.unit, head.aliases, options.decimal, decimal, options.markers)
         for index, (array, head) in enumerate(zip(arrays, heads, strict=True), 1)

@@ -111,7 +111,7 @@ def _table(rows: list[Cells], options: Options) -> Table:
         below += [" ".join(last)] * any(last)
     above = [_texts(row, width) for row in rows[:start] if row]
     heads, count = layout.headings(above, profile, width)
-    notes = layout.skipped_note(len(above) - count, below[::-1], "row")
+    notes = layout.skipped_note(len(above) - count, below[::-1], "row") + layout.header_note(heads)
     decimal = cells.decimal_mark(
         c.strip() for row in rows[start:end][:200] for c in row if isinstance(c, str)
     )
