@@ -55,9 +55,7 @@ def test_reading(benchmark, tmp_path, form):
     # The two take turns, so that a change in the machine's load falls on both.
     series = benchmark.pedantic(read_series, (path,), setup=time_pandas, rounds=ROUNDS)
     path.unlink()
-    np.testing.assert_allclose(
-        series.values[~np.isnan(series.values)], frame[columns[-1]].dropna(), rtol=1e-15
-    )
+    np.testing.assert_allclose(series.values[~np.isnan(series.values)], frame[columns[-1]].dropna(), rtol=1e-15)
     if benchmark.stats is not None:
         ratio = benchmark.stats.stats.min / min(baseline)
         benchmark.extra_info.update(rows=ROWS, read_csv_seconds=min(baseline), ratio_to_read_csv=ratio)

@@ -30,11 +30,7 @@ def trim(coefficients: Coefficients) -> Floats:
 
 
 def derivative(coefficients: Coefficients) -> Floats:
-    return (
-        np.arange(1, len(coefficients)) * np.asarray(coefficients[1:])
-        if len(coefficients) > 1
-        else np.zeros(1)
-    )
+    return np.arange(1, len(coefficients)) * np.asarray(coefficients[1:]) if len(coefficients) > 1 else np.zeros(1)
 
 
 def add(*polynomials: Coefficients) -> Floats:

@@ -50,9 +50,7 @@ class Model:
     sigma: float = 0.0
     near: float | None = None
 
-    def __init__(
-        self, drift: ArrayLike, diffusion: ArrayLike, sigma: float = 0.0, *, near: float | None = None
-    ):
+    def __init__(self, drift: ArrayLike, diffusion: ArrayLike, sigma: float = 0.0, *, near: float | None = None):
         if checks.real("sigma", sigma) < 0:
             raise ValueError(f"sigma is {sigma!r}; give the noise's standard deviation, 0 or more")
         object.__setattr__(self, "drift", _coefficients("drift", drift))
@@ -62,9 +60,7 @@ class Model:
 
     def __repr__(self) -> str:
         near = "" if self.near is None else f", near={self.near!r}"
-        return (
-            f"Model(drift={list(self.drift)}, diffusion={list(self.diffusion)}, sigma={self.sigma!r}{near})"
-        )
+        return f"Model(drift={list(self.drift)}, diffusion={list(self.diffusion)}, sigma={self.sigma!r}{near})"
 
     @property
     def params(self) -> dict[str, float]:
@@ -117,9 +113,7 @@ class Model:
     def m2(self, y: ArrayLike) -> Any:
         """2·E[(x − y)·D1(x) + D2(x) | y]: the slope of M2 in the lag, at lag 0."""
         table = self._table
-        return self._given(
-            y, lambda x, offset: 2 * (offset * evaluate(table.drift, x) + evaluate(table.diffusion, x))
-        )
+        return self._given(y, lambda x, offset: 2 * (offset * evaluate(table.drift, x) + evaluate(table.diffusion, x)))
 
     def _given(self, y: ArrayLike, f: Callable[[Floats, Floats], Floats]) -> Any:
         from .posterior import posterior_mean  # so that a Model alone does not load Numba
@@ -129,7 +123,5 @@ class Model:
 
 def require_model(model: Any) -> Model:
     if not isinstance(model, Model):
-        raise ValueError(
-            f"model is a {type(model).__name__}; give a fastnoise.Model, such as a Fit's `model`"
-        )
+        raise ValueError(f"model is a {type(model).__name__}; give a fastnoise.Model, such as a Fit's `model`")
     return model

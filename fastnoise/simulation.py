@@ -62,9 +62,7 @@ class Walk:
         to the last bit and run again if it fails, so the result is that of one step after another.
         """
         if self.position % ALIGNMENT:
-            raise ValueError(
-                f"a walk cannot go on from sample {self.position}; stop at multiples of {ALIGNMENT}"
-            )
+            raise ValueError(f"a walk cannot go on from sample {self.position}; stop at multiples of {ALIGNMENT}")
         paths, n = out.shape
         burn_in = TILE * math.ceil(min(_BURN_IN * self._memory, n) / TILE)
         pieces = max(1, min(WIDTH * thread_count() // paths, n // burn_in))

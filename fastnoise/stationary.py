@@ -43,9 +43,7 @@ def _fault_at_infinity(drift: Floats, diffusion: Floats, side: int) -> str | Non
         holds = ratio < n2 - 1 and ratio <= 1
     else:
         holds = n2 >= 2
-    return (
-        None if holds else f"the drift does not bring x back from {end}; make its leading term point inward"
-    )
+    return None if holds else f"the drift does not bring x back from {end}; make its leading term point inward"
 
 
 def _fault_at_root(drift: Floats, diffusion: Floats, root: float, multiplicity: int, side: int) -> str | None:
@@ -61,9 +59,7 @@ def _fault_at_root(drift: Floats, diffusion: Floats, root: float, multiplicity: 
 
 
 @functools.lru_cache(maxsize=256)
-def support(
-    drift: tuple[float, ...], diffusion: tuple[float, ...], near: float | None
-) -> tuple[float, float]:
+def support(drift: tuple[float, ...], diffusion: tuple[float, ...], near: float | None) -> tuple[float, float]:
     """The interval that stationary paths fill. Where there are several, `near` picks one."""
     d1, d2 = trim(drift), trim(diffusion)
     ends = [(-math.inf, 0), *_real_roots(d2), (math.inf, 0)]
@@ -78,9 +74,7 @@ def support(
         if near is not None and low <= near <= high:
             if not (lower or upper):
                 return low, high
-            raise NotStationaryError(
-                f"the model has no stationary density around x = {near:.6g}: {lower or upper}"
-            )
+            raise NotStationaryError(f"the model has no stationary density around x = {near:.6g}: {lower or upper}")
         if lower or upper:
             faults.append(lower or upper)
         else:
@@ -89,12 +83,8 @@ def support(
         return found[0]
     if found:
         choices = " and ".join(f"({low:.6g}, {high:.6g})" for low, high in found)
-        raise NotStationaryError(
-            f"the model has a stationary density on each of {choices}; pick one with near=x"
-        )
-    reason = (
-        faults[0] if faults else "D2 is nowhere positive; give a diffusion that is positive on some interval"
-    )
+        raise NotStationaryError(f"the model has a stationary density on each of {choices}; pick one with near=x")
+    reason = faults[0] if faults else "D2 is nowhere positive; give a diffusion that is positive on some interval"
     raise NotStationaryError(f"the model has no stationary density: {reason}")
 
 
@@ -181,9 +171,7 @@ class Density:
 
     def _end_mass(self, index: int, end: float) -> float:
         x = self.edges[index]
-        return math.exp(self._log_edge[index]) * abs(
-            (x - end if math.isfinite(end) else x) / self._powers[index]
-        )
+        return math.exp(self._log_edge[index]) * abs((x - end if math.isfinite(end) else x) / self._powers[index])
 
     def log(self, x: ArrayLike) -> Any:
         """ln p at points in the user's coordinate."""
@@ -193,6 +181,10 @@ class Density:
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             result[inside] = np.nan_to_num(self._log_inside(u[inside]), nan=-np.inf)
         return result[()]
+
+    def distribution(self, x: Floats) -> Floats:
+        """The chance of lying below each x − origin, to a few digits."""
+        return np.interp(x, self.edges, self._cumulative)
 
     def quantile(self, level: ArrayLike) -> Floats:
         """Quantiles, in x − origin. Within a panel ln p is taken to be linear."""

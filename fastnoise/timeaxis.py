@@ -239,11 +239,7 @@ def _on_a_line(t: Floats, quantum: float) -> _Steps | None:
     residual = np.arange(len(t), dtype=np.float64)
     residual *= -slope
     residual += t
-    return (
-        _Steps(slope, None, 0.25 * quantum / len(t), "rounded")
-        if np.ptp(residual) <= 1.05 * quantum
-        else None
-    )
+    return _Steps(slope, None, 0.25 * quantum / len(t), "rounded") if np.ptp(residual) <= 1.05 * quantum else None
 
 
 def _whole_steps(t: Floats, d: Floats, noise: float) -> _Steps | None:

@@ -16,6 +16,7 @@ from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import binding
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -91,15 +92,11 @@ def cache_folder() -> Path | None:
     processors may share one disk. So the folder is named after all the kernels and the processor.
     """
     here = Path(__file__).parent
-    digest = hashlib.sha256(
-        f"{numba.__version__} {numba.config.CPU_NAME} {numba.config.CPU_FEATURES}".encode()
-    )
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.CPU_NAME} {numba.config.CPU_FEATURES}".encode())
     digest.update(binding.get_host_cpu_name().encode())
     for source in sorted(here.glob("*.py")):
         digest.update(source.read_bytes())
-    user = (
-        os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
-    )
+    user = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
     for root in (numba.config.CACHE_DIR, here / "__pycache__", Path(user) / "fastnoise"):
         if root and not str(root).startswith("~"):
             folder = Path(root) / f"fastnoise-{digest.hexdigest()[:16]}"
@@ -151,9 +148,7 @@ class Kernel(Generic[_P, _R]):
         if key not in self.forms:
             with _building:
                 if key not in self.forms:
-                    self.forms[key] = self._build(
-                        parallel, hashlib.sha256(repr(key).encode()).hexdigest()[:10]
-                    )
+                    self.forms[key] = self._build(parallel, hashlib.sha256(repr(key).encode()).hexdigest()[:10])
         return self.forms[key]
 
     def _build(self, parallel: bool, tag: str) -> Callable[_P, _R]:
@@ -171,3 +166,20 @@ class Kernel(Generic[_P, _R]):
 def kernel(function: Callable[_P, _R]) -> Kernel[_P, _R]:
     """A function for Python to call."""
     return Kernel(function)
+
+
+def on_first_compile(tell: Callable[[], None]) -> None:
+    """Call `tell` once, if and when something has to be compiled because the cache lacks it."""
+
+    class Once(event.Listener):
+        told = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.told:
+                self.told = True
+                tell()
+
+        def on_end(self, _: Any) -> None:
+            """Numba requires this method."""
+
+    event.register("numba:compile", Once())

@@ -127,9 +127,7 @@ def _hidden_tile(
 def _mend_lanes(scheme: Scheme, ids: Words, step: int, z: Floats, counter: Words, state: Floats) -> None:
     """Redo the lanes that the vector step does not hold for. `state` is the old x, then the new."""
     for j in range(WIDTH):
-        if not (
-            scheme.plain_low < state[j] < scheme.plain_high and scheme.low < state[WIDTH + j] < scheme.high
-        ):
+        if not (scheme.plain_low < state[j] < scheme.plain_high and scheme.low < state[WIDTH + j] < scheme.high):
             counter[0], counter[2], counter[3] = ids[0, j], ids[1, j], SPARE
             counter[1] = np.uint64(4) * ids[2, j] + np.uint64(step)
             state[WIDTH + j] = _careful_step(scheme, counter, state[j], z[j])
@@ -176,8 +174,6 @@ def integrate(fields: tuple, jobs: Ints, sigmas: Floats, x: Floats, out: Floats)
     """
     drift, diffusion, mean, spread, skew, means, variances, h, substeps, centre, low, high, a, b = fields
     for group in prange((len(jobs) + WIDTH - 1) // WIDTH):
-        scheme = Scheme(
-            drift, diffusion, mean, spread, skew, means, variances, h, substeps, centre, low, high, a, b
-        )
+        scheme = Scheme(drift, diffusion, mean, spread, skew, means, variances, h, substeps, centre, low, high, a, b)
         rows = slice(group * WIDTH, (group + 1) * WIDTH)
         _walk(scheme, jobs[rows], sigmas[rows], x[rows], out)

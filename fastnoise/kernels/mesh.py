@@ -59,9 +59,7 @@ def _root_radius(diffusion: Floats, x: float, taylor: Floats) -> float:
 
 
 @routine
-def _lay_panel(
-    drift: Floats, diffusion: Floats, start: float, width: float, sums: Floats, panel: Floats
-) -> None:
+def _lay_panel(drift: Floats, diffusion: Floats, start: float, width: float, sums: Floats, panel: Floats) -> None:
     """Fill `panel` from `start` on; `sums` carries ∫D1/D2 and its derivatives from one panel to the next."""
     x = fma(load8(_GAUSS, 0), width, start)
     d2 = values(diffusion, x)

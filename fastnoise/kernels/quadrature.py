@@ -33,9 +33,7 @@ def _point_weights(x: Vec, log_weight: Vec, y: float, sigma: float) -> tuple[Vec
 
 
 @inline
-def _bin_weights(
-    x: Vec, log_weight: Vec, low: float, high: float, sigma: float
-) -> tuple[Vec, Vec, Vec, Vec, Vec, Vec]:
+def _bin_weights(x: Vec, log_weight: Vec, low: float, high: float, sigma: float) -> tuple[Vec, Vec, Vec, Vec, Vec, Vec]:
     """p·w_k, where w_k(x) = E[εᵏ; x + ε in the bin], for k = 0, 1, 2; then their derivatives in σ²."""
     a, b = (low - x) * (1 / sigma), (high - x) * (1 / sigma)
     at_a, at_b = special.exp(fma(a * a, -0.5, log_weight)), special.exp(fma(b * b, -0.5, log_weight))

@@ -68,9 +68,7 @@ def _binary(function: Any, emit: Callable[..., Any], compares: bool = False) -> 
         return result
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit(
-            builder, _common(*signature.args).dtype, *_operands(context, builder, args, signature.args)
-        )
+        return emit(builder, _common(*signature.args).dtype, *_operands(context, builder, args, signature.args))
 
     for pair in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
         lower_builtin(function, *pair)(lower)

@@ -40,9 +40,7 @@ FORMS = {
     "zip": zipped(TABLE),
     "no last line end": TABLE.strip(),
     "quoted": "".join('"' + line.replace(",", '","') + '"\n' for line in TABLE.split()),
-    "quoted decimal comma": "".join(
-        '"' + line.replace(",", '","').replace(".", ",") + '"\n' for line in TABLE.split()
-    ),
+    "quoted decimal comma": "".join('"' + line.replace(",", '","').replace(".", ",") + '"\n' for line in TABLE.split()),
     "upper case": TABLE.upper(),
     "declared separator": "sep=;\n" + TABLE.replace(",", ";"),
     "title": "Gauge 7, north bank\n\n" + TABLE,
@@ -94,9 +92,7 @@ def test_standard_input(monkeypatch):
     assert_array_equal(read_series("-").values, X)
 
 
-@pytest.mark.parametrize(
-    "marker", ["", "NA", "nan", ".", "****", "#N/A", " n/a ", "-", "inf", "-999", "1e30"]
-)
+@pytest.mark.parametrize("marker", ["", "NA", "nan", ".", "****", "#N/A", " n/a ", "-", "inf", "-999", "1e30"])
 @pytest.mark.parametrize("row", [0, 4, 11])
 def test_missing_values(read, marker, row):
     expected = np.where(np.arange(12) == row, NAN, X)

@@ -132,9 +132,7 @@ def _npz(source: Source, stack: ExitStack) -> Container:
             shape, _, dtype = _npy_header(stream)
             if not dtype.hasobject and math.prod(shape) * dtype.itemsize > member.file_size:
                 raise EOFError(f"{member.filename} ends before its values do")
-        container.variables.append(
-            Variable(member.filename[:-4], shape, dtype, partial(load, member.filename))
-        )
+        container.variables.append(Variable(member.filename[:-4], shape, dtype, partial(load, member.filename)))
     return container
 
 

@@ -60,9 +60,7 @@ def unpack(raw: NDArray[Any], variable: Variable, netcdf: bool, notes: list[str]
     if not (absent.any() or len(scale) or len(offset) or "_Unsigned" in variable.attributes):
         return raw
     if absent.any():
-        notes.append(
-            f"Values that the file marks as missing or invalid became gaps: {absent.sum():,} in all."
-        )
+        notes.append(f"Values that the file marks as missing or invalid became gaps: {absent.sum():,} in all.")
     if len(scale) or len(offset):
         notes.append("The stored numbers were unpacked with the file's scale_factor and add_offset.")
     with np.errstate(all="ignore"):

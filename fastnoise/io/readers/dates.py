@@ -255,9 +255,7 @@ def _days(texts: list[str], order: str | None, notes: list[str]) -> Dates:
         orders.remove("mdy")
     dates, chosen = in_best_order(parts, orders, example)
     if " " in form and order != chosen:
-        notes.append(
-            f"Dates such as {example} were read as {_spelt(chosen)}; {how('date_order')} changes it."
-        )
+        notes.append(f"Dates such as {example} were read as {_spelt(chosen)}; {how('date_order')} changes it.")
     if parts[:, chosen.index("y")].max() < 100:
         notes.append(f"Years have two digits; the first date was taken as {dates[0].astype('M8[D]')}.")
     return dates

@@ -42,8 +42,7 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
         except UnicodeDecodeError:
             data = data.decode("utf-8", "surrogateescape").translate(_CP1252).encode()
             notes.append(
-                "The text is not UTF-8 and was read as Windows-1252; "
-                f"if names look wrong, set {how('encoding')}."
+                f"The text is not UTF-8 and was read as Windows-1252; if names look wrong, set {how('encoding')}."
             )
         data = data.replace(codecs.BOM_UTF8, b"")
     for stray in (b"\0", b"\x1a", b"\x0c", b"\x1f"):

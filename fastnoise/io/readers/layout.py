@@ -168,9 +168,7 @@ def header_note(heads: Sequence[Heading]) -> list[str]:
     """A note where the header may be a damaged row of data."""
     texts = (text for head in heads for text in (head.name, head.unit) if text)
     found = next((text for text in texts if re.search(r"(^|\s)-?\d+[.,]\d+$", text)), None)
-    return (
-        [f"The row with {cells.clip(found)} was taken as part of the header, not as data."] if found else []
-    )
+    return [f"The row with {cells.clip(found)} was taken as part of the header, not as data."] if found else []
 
 
 def skipped_note(above: int, below: Sequence[str], noun: str) -> list[str]:

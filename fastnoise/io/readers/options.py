@@ -50,9 +50,7 @@ class Options:
         if self.separator is not None:
             separator = _SEPARATORS.get(str(self.separator), str(self.separator))
             if len(separator) != 1 or not separator.isascii() or separator.isalnum() or separator in '\r\n"':
-                raise ValueError(
-                    f"{how('separator')} takes one punctuation mark, 'tab' or 'space', not {separator!r}"
-                )
+                raise ValueError(f"{how('separator')} takes one punctuation mark, 'tab' or 'space', not {separator!r}")
             if separator == self.decimal:
                 raise ValueError(f"{how('separator')} and {how('decimal')} cannot both be {separator!r}")
             object.__setattr__(self, "separator", separator)

@@ -64,9 +64,7 @@ class Parser:
             "decimal": "," if decimal == "," != splitter.separator else ".",
             # Between spaces, an empty cell can only come from a short row, which must be looked at.
             "na_values": [*_MISSING, *words, *([] if self.spaced else [""])],
-            "dtype": dict.fromkeys(
-                range(width) if decimal == "," == splitter.separator else self.text, object
-            ),
+            "dtype": dict.fromkeys(range(width) if decimal == "," == splitter.separator else self.text, object),
             "skipinitialspace": any(splitter.separator + " " in line or line[0] == " " for line in sample),
             "skip_blank_lines": splitter.separator != SINGLE,
         }
@@ -109,9 +107,7 @@ class Parser:
         except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
             self.failure = str(error).split("C error: ")[-1].strip()
             return None
-        arrays = [
-            column.to_numpy(None if column.dtype.kind in "iuf" else object) for _, column in frame.items()
-        ]
+        arrays = [column.to_numpy(None if column.dtype.kind in "iuf" else object) for _, column in frame.items()]
         for array in arrays:
             # pandas hands out read-only views; the frame ends here, so nothing needs copying.
             with contextlib.suppress(ValueError):
@@ -131,9 +127,7 @@ class Parser:
         return self.spaced and arrays[-1].dtype.kind == "O" and bool((arrays[-1] == "").any())
 
 
-def mend(
-    data: bytes, start: int, first_line: int, parser: Parser, header: list[str], notes: list[str]
-) -> bytes | None:
+def mend(data: bytes, start: int, first_line: int, parser: Parser, header: list[str], notes: list[str]) -> bytes | None:
     """Part glued fields, fill blank cells and drop repeated headers; None if nothing needs it."""
     splitter, width = parser.splitter, parser.width
     separator = splitter.separator.encode()

@@ -86,9 +86,7 @@ def parsing(what: str) -> Iterator[None]:
         yield
     except Exception as error:
         detail = str(error).strip().split("\n")[0][:200] or type(error).__name__
-        raise ValueError(
-            f"this {what} file is truncated or damaged ({detail}); copy or export it again"
-        ) from None
+        raise ValueError(f"this {what} file is truncated or damaged ({detail}); copy or export it again") from None
 
 
 def _identify(stream: IO[bytes], path: str | None, depth: int = 0) -> Source:

@@ -43,9 +43,7 @@ def samples_in_span(length: int, dt: float | None, options: Options) -> slice:
 
 
 def _empty(first: str, last: str) -> ValueError:
-    return ValueError(
-        f"no sample lies between {how('start')} and {how('end')}; the series runs from {first} to {last}"
-    )
+    return ValueError(f"no sample lies between {how('start')} and {how('end')}; the series runs from {first} to {last}")
 
 
 def _number(value: Any, keyword: str, default: float) -> float:

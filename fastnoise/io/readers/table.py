@@ -183,9 +183,7 @@ def look_up(
                 numbers = " and ".join(str(index + 1) for index in matches[:8])
                 raise ValueError(f"{noun}s {numbers} are all called {key!r}; give {how(keyword)} a number")
     choices = listing([(index + 1, name) for index, name in enumerate(names)])
-    raise ValueError(
-        f"there is no {noun} {key!r}; {how(keyword)} takes a name or a number counted from 1: {choices}"
-    )
+    raise ValueError(f"there is no {noun} {key!r}; {how(keyword)} takes a name or a number counted from 1: {choices}")
 
 
 def listing(choices: Sequence[tuple[int, str | None]]) -> str:

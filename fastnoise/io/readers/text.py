@@ -81,9 +81,7 @@ def _doubt_first_row(rows: list[list[str]], first: list[str], length: int) -> li
     """Whole numbers above decimals may be column numbers or a count of the rows."""
     suspect = first in ([str(index) for index in range(len(first))], [str(length - 1)])
     if suspect and len(rows) > 5 and all(not c.isdecimal() for row in rows if row != first for c in row):
-        return [
-            f"The first line, {cells.clip(' '.join(first))}, was read as data; if it is a header, delete it."
-        ]
+        return [f"The first line, {cells.clip(' '.join(first))}, was read as data; if it is a header, delete it."]
     return []
 
 
@@ -208,9 +206,7 @@ def _header(
         last = [row[-1] for row in rows if profile.fits(row)]
         problem = f"{cells.clip(plain[-1])} has {count} fields, but the rows below it have {width}"
         if splitter.separator == "," and count < width and all(cell.isdigit() for cell in last):
-            raise ValueError(
-                f"{problem}; if commas mark both columns and decimals, export the table with semicolons"
-            )
+            raise ValueError(f"{problem}; if commas mark both columns and decimals, export the table with semicolons")
         if any(letter.isalpha() for letter in plain[-1]):
             notes.append(f"The line {problem}, so the columns have numbers and no names.")
     return [Heading()] * width, []

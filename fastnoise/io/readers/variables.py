@@ -32,16 +32,9 @@ def read_variables(container: Container, options: Options, lazy_above: int | Non
     along = _time_axis(variable, axes, arrays)
     length = variable.shape[along]
     notes = list(container.notes)
-    dt, unit = (
-        (None, None) if options.timeless else conventions.stated_step(container, variable, options, notes)
-    )
+    dt, unit = (None, None) if options.timeless else conventions.stated_step(container, variable, options, notes)
     declared, beside = _times(variable, along, arrays, options)
-    if (
-        lazy_above is not None
-        and length > lazy_above
-        and not (beside or declared)
-        and _plain(variable, options)
-    ):
+    if lazy_above is not None and length > lazy_above and not (beside or declared) and _plain(variable, options):
         data = _opened(container, variable)
         if len(variable.shape) == 1 or isinstance(data, np.ndarray):
             pick = _pick(variable, along, part) if len(axes) == 1 or part is not None else None
@@ -98,8 +91,7 @@ def _choose(container: Container, arrays: list[Variable], options: Options) -> t
             choices = listing([(arrays.index(v) + 1, v.name) for v in series])
             longest = max(series, key=lambda variable: variable.size)
             raise ValueError(
-                f"several variables could be the series: {choices}; "
-                f"choose one, as in {how('column', longest.name)}"
+                f"several variables could be the series: {choices}; choose one, as in {how('column', longest.name)}"
             )
         variable = series[0]
     elif re.fullmatch(r"\d{1,9}", str(key)) and len(series) == 1 and max(series[0].shape) < series[0].size:
@@ -123,9 +115,7 @@ def _time_axis(variable: Variable, axes: list[int], arrays: list[Variable]) -> i
     for axis, name in enumerate(variable.dimensions):
         if axis in axes and (name.lower() == "time" or any(clock.name == name for clock in clocks)):
             return axis
-    return max(
-        axes, key=lambda axis: (any(c.size == variable.shape[axis] for c in clocks), variable.shape[axis])
-    )
+    return max(axes, key=lambda axis: (any(c.size == variable.shape[axis] for c in clocks), variable.shape[axis]))
 
 
 def _times(
@@ -148,9 +138,7 @@ def _times(
         return chosen, []
     group = variable.name.rpartition("/")[0]
     clocks = [v for v in fitting if _time_rank(v) and v.dtype.kind in "iufmMSUO"]
-    clocks = [v for v in clocks if v.name.rpartition("/")[0] == group] or [
-        v for v in clocks if "/" not in v.name
-    ]
+    clocks = [v for v in clocks if v.name.rpartition("/")[0] == group] or [v for v in clocks if "/" not in v.name]
     dimension = variable.dimensions[along] if variable.dimensions else None
     coordinate = next((v for v in fitting if v.name == dimension and v.dtype.kind in "iuf"), None)
     if coordinate is not None and (_time_rank(coordinate) or not clocks):
@@ -159,9 +147,7 @@ def _times(
 
 
 def _plain(variable: Variable, options: Options) -> bool:
-    return not (
-        conventions.is_packed(variable) or options.reverse or cells.marker_values(options.missing or ())
-    )
+    return not (conventions.is_packed(variable) or options.reverse or cells.marker_values(options.missing or ()))
 
 
 def _pick(variable: Variable, along: int, part: int | None) -> tuple[Any, ...]:

@@ -66,9 +66,7 @@ def _by_month(table: Table, year: Column, months: list[Column], options: Options
     # Months before the record starts and after it ends only fill out the rows.
     used = slice(known[0], known[-1] + 1) if len(known) else slice(None)
     if padding := len(values) - len(values[used]):
-        notes.append(
-            f"Empty months before the first value and after the last were left out: {padding} in all."
-        )
+        notes.append(f"Empty months before the first value and after the last were left out: {padding} in all.")
     series = Column(values[used], 0, noun="the year-by-month table")
     time = Column(stamps[used], 0, noun="the years and months")
     return replace(table, columns=[series], notes=notes, time=time, chosen=series, marked=True)

@@ -112,9 +112,7 @@ def _table(rows: list[Cells], options: Options) -> Table:
     above = [_texts(row, width) for row in rows[:start] if row]
     heads, count = layout.headings(above, profile, width)
     notes = layout.skipped_note(len(above) - count, below[::-1], "row") + layout.header_note(heads)
-    decimal = cells.decimal_mark(
-        c.strip() for row in rows[start:end][:200] for c in row if isinstance(c, str)
-    )
+    decimal = cells.decimal_mark(c.strip() for row in rows[start:end][:200] for c in row if isinstance(c, str))
     columns = []
     for index, head in enumerate(heads):
         data = _array([row[index] if index < len(row) else None for row in rows[start:end]])
