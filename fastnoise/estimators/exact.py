@@ -1,0 +1,119 @@
+"""The fit of moments that are exact in the lag to a set of sums. It is `moments`, and the judge of every method."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algebra import Floats
+from ..kernels import binned
+from ..kernels import levenberg as lm
+from ..sums import Sums
+from .errors import jackknife, merge_blocks
+from .problem import Problem
+from .search import Attempt, best_of
+from .weights import Weights, Windows, weights_from_data, weights_from_model
+
+_MOST_REFRESHES = 3
+_SETTLED = 0.15  # a smaller relative change of the coefficients hardly changes the weights
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best θ, and all that errors and tests need of it. Moments are numbered [bin, window, M1 or M2].
+
+    Attributes:
+        predicted: [bin, 2·window + moment, (value, ∂/∂θ…)].
+        residuals, counts: [block, moment], summed over each block, after short blocks are joined.
+        unbounded: the estimate were σ² allowed below 0.
+        relaxation: in samples.
+        relaxations: how many independent looks at the process the series holds.
+    """
+
+    theta: Floats
+    status: int
+    predicted: Floats
+    weights: Weights
+    residuals: Floats
+    counts: Floats
+    unbounded: Floats
+    covariance: Floats
+    freedom: float
+    relaxation: float
+    relaxations: float
+
+
+class _Cost:
+    """χ² of the binned moments."""
+
+    def __init__(self, problem: Problem, sums: Sums) -> None:
+        self.problem, self.edges, lags = problem, sums.edges, sums.lags
+        pairs = sums.all_pairs[1:-1]
+        self.observed = (pairs[..., 1:3] / np.maximum(pairs[..., :1], 1)).reshape(len(pairs), -1)
+        # Gaps and the ends of segments thin a window's longer lags, so its mean lag is taken from the data.
+        tau = (lags.first + lags.last) / 2
+        if lags.pooled:
+            number = pairs[..., 0].sum(0)
+            tau = np.where(number > 0, pairs[..., 3].sum(0) / np.maximum(number, 1), tau)
+        half = np.minimum(np.sqrt((lags.width**2 - 1) / 12), np.minimum(tau - lags.first, lags.last - tau))
+        self.taus = np.stack([tau - half, tau + half], axis=1)
+        self.windows = Windows(sums.edges, tau, lags.width, pairs[..., 0])
+        # Numerical errors must stay below statistical ones, which fall as the root of n.
+        finer = max(len(problem.source) / 1e6, 1.0) ** 0.25
+        self.settings = np.array([max(finer**-0.3, 0.5), problem.pilot.relaxation / (16 * finer)])
+        self.grid = self._grid(round(128 * finer))
+
+    def _grid(self, nodes: int) -> Floats | None:
+        """For the backward equation: even across the signal, and widening beyond. None if there is no need."""
+        units, pilot = self.problem.units, self.problem.pilot
+        if units.split <= 3 and units.size - units.split <= 3:
+            return None
+        width = math.sqrt(pilot.signal)
+        low, high = np.arcsinh(1.5 * self.edges[[0, -1]] / width + [-2, 2])
+        return width * np.sinh(np.linspace(low, high, nodes))
+
+    def minimise(self, weights: Weights, start: Floats, tolerance: float, limit: int = 100) -> Attempt:
+        space, split = self.problem.space, self.problem.units.split
+        predicted = np.zeros((*self.observed.shape, len(start) + 1))
+        model = split, self.edges, self.taus, self.grid, self.settings
+        data = self.observed, weights.whitening, weights.shared
+        status, state = binned.minimise(*space.arguments(start), *model, *data, tolerance, limit, predicted)
+        return Attempt(space.theta(state[lm.BEST]), state[lm.NUMBERS, lm.COST], status, predicted)
+
+
+def _relaxation(problem: Problem, theta: Floats) -> float:
+    """In samples. Only a linear drift states it outright."""
+    n = len(problem.source)
+    return problem.pilot.relaxation if problem.units.split != 3 else 1 / min(max(-theta[2], 1 / n), 10.0)
+
+
+def solve(problem: Problem, sums: Sums, starts: list[Floats]) -> Solution:
+    """A rough fit with weights from the data, then fits with weights from the model until these settle.
+
+    Weights from the data follow its own noise, which in heavy tails would bias the result.
+    """
+    cost, pilot, split = _Cost(problem, sums), problem.pilot, problem.units.split
+    weights = weights_from_data(cost.windows, cost.observed, problem.space.base[0] or pilot.noise, pilot)
+    best = best_of(lambda start: cost.minimise(weights, start, 0.3), starts, 10.0 * cost.observed.size)
+    for _ in range(0 if best.status == lm.BAD_START else _MOST_REFRESHES):
+        before, relaxation = best.theta, _relaxation(problem, best.theta)
+        weights = weights_from_model(cost.windows, best.predicted[..., 0], before, split, relaxation, pilot.signal)
+        best = cost.minimise(weights, before, 1e-5)
+        if abs(best.theta - before)[1:].max() < _SETTLED * abs(before[1:]).max():
+            break
+
+    relaxation = _relaxation(problem, best.theta)
+    relaxations = sums.n / relaxation + len(problem.source.breaks) - 2
+    blocks = merge_blocks(sums.pairs, relaxations)[:, 1:-1]
+    counts = np.repeat(blocks[..., 0].reshape(len(blocks), -1), 2, axis=1)
+    residuals = blocks[..., 1:3].reshape(len(blocks), -1) - counts * best.predicted[..., 0].ravel()
+    basis = problem.space.basis
+    jacobian = best.predicted[..., 1:] @ basis
+    instruments = weights.instruments(jacobian)
+    step, covariance, freedom = jackknife(instruments, jacobian.reshape(instruments.shape), residuals, counts)
+    return Solution(
+        *(best.theta, best.status, best.predicted, weights, residuals, counts),
+        *(best.theta + basis @ step, basis @ covariance @ basis.T, freedom, relaxation, relaxations),
+    )

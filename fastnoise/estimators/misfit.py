@@ -1,0 +1,96 @@
+"""Tests of whether the model describes the moments, each aimed at one way of being wrong.
+
+A test is the projection of the residuals on a pattern, less the part that the fitted parameters could have
+absorbed. Its error comes from the blocks, so the test holds whatever the weights and the serial correlation.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..algebra import Floats
+from ..quantiles import student
+from ..sums import Sums
+from .errors import solve
+from .exact import Solution
+from .problem import Problem
+
+LEVEL = 0.01  # the chance that any test fails for a true model
+_SMALLEST_EFFECT = 5e-4  # in standard deviations of one sample; smaller misfits may be the numerics' own
+
+
+def _patterns(problem: Problem, sums: Sums) -> tuple[list[str], Floats]:
+    """What each pattern points to, and the patterns as [bin, 2·window + moment, pattern]."""
+    split, size = problem.units.split, problem.units.size
+    drift_terms, diffusion_terms = split - 1, size - split
+    # Bounded, so that no single excursion decides a test
+    place = np.tanh((sums.edges[1:] + sums.edges[:-1]) / 6)
+    tau = (sums.lags.first + sums.lags.last) / 2
+    shapes = np.stack([np.ones_like(tau), tau, tau == tau[0], np.log(tau)])
+    flat, linear, first, curved = range(4)
+    plan = [("drift", 0, linear, drift_terms + k) for k in range(2)]
+    plan += [("diffusion", 1, linear, diffusion_terms + k) for k in range(2)]
+    plan += [("density", 0, flat, k) for k in range(2, 6)] + [("noise", 1, flat, k) for k in range(1, 3)]
+    if len(tau) > 2:
+        plan += [("lag", moment, shape, 1 - moment) for moment in range(2) for shape in (first, curved)]
+    kinds, moments, shape, power = map(np.array, zip(*plan, strict=True))
+    patterns = np.zeros((len(place), len(tau), 2, len(plan)))
+    patterns[:, :, moments, np.arange(len(plan))] = place[:, None, None] ** power * shapes[shape].T
+    return kinds.tolist(), patterns.reshape(len(place), -1, len(plan))
+
+
+def failed_tests(problem: Problem, sums: Sums, solution: Solution) -> dict[str, float]:
+    """For each kind of pattern that the residuals show, its largest size in standard errors."""
+    kinds, patterns = _patterns(problem, sums)
+    jacobian = solution.predicted[..., 1:] @ problem.space.basis
+    free, total = jacobian.shape[-1], solution.counts.sum(0)
+    directions = np.concatenate([jacobian, patterns], axis=2)
+    instruments = solution.weights.instruments(directions)
+    products = (instruments * total[:, None]).T @ directions.reshape(instruments.shape)
+    absorbed = solve(products[:free, :free], products[:free, free:])
+    norms = products.diagonal()[free:] - (products[:free, free:] * absorbed).sum(0)
+    scores = solution.residuals[solution.counts.any(1)] @ (instruments[:, free:] - instruments[:, :free] @ absorbed)
+    blocks = len(scores)
+    found: dict[str, float] = {}
+    if blocks < 8:
+        return found
+    means, spreads = scores.sum(0), scores.std(0, ddof=1) * math.sqrt(blocks)
+    threshold = student(1 - LEVEL / (2 * len(kinds)), blocks - 1.0)
+    least = _SMALLEST_EFFECT * np.sqrt(abs(norms) * sums.n)
+    distinct = norms > 1e-9 * products.diagonal()[free:]
+    for k in np.flatnonzero(distinct & (abs(means) > np.maximum(threshold * spreads, least))):
+        found[kinds[k]] = max(found.get(kinds[k], 0.0), abs(means[k]) / max(spreads[k], 1e-300))
+    return found
+
+
+def noise_memory(problem: Problem) -> tuple[float, int]:
+    """The correlation time of a fast part of the series, in samples, and the longest lag that shows the rest.
+
+    The mean square increment is matched by white noise, a fast exponential and a slow one.
+    """
+    from scipy.optimize import nnls
+
+    sample, pilot = problem.sample, problem.pilot
+    u = np.clip(sample.values[: 2**20], *sample.quantile([0.005, 0.995])) / pilot.scale
+    segment = np.repeat(np.arange(len(sample.breaks) - 1), np.diff(np.minimum(sample.breaks, len(u))))
+    longest = min(len(u) // 50, int(np.diff(sample.breaks).max()) // 2, max(256, round(2 * pilot.relaxation)))
+    lags, squares = [], []
+    for lag in np.unique(np.geomspace(1, max(longest, 1), 24).astype(int)):
+        d = (u[lag:] - u[:-lag])[segment[lag:] == segment[:-lag]]
+        d = d[~np.isnan(d)]
+        if d.any():
+            lags.append(lag)
+            squares.append(np.mean(d * d))
+    if len(lags) < 6:
+        return 0.0, longest
+    tau, v = np.array(lags), np.array(squares)
+    weight = 1 / (v * np.sqrt(tau))
+    best = math.inf, 0.0
+    for fast in np.geomspace(0.3, longest / 12, 30):
+        for slow in np.geomspace(6 * fast, 100 * longest, 25):
+            design = np.stack([np.ones(len(tau)), -np.expm1(-tau / fast), -np.expm1(-tau / slow)], axis=1)
+            parts, miss = nnls(design * weight[:, None], v * weight)
+            best = min(best, (miss, fast if parts[1] > 0.05 * v[0] else 0.0))
+    return float(best[1]), longest

@@ -1,0 +1,36 @@
+"""The Fokker–Planck generator on a grid: a chain that steps to its neighbours with the model's D1 and D2.
+
+Its eight vector lanes are eight nearby models: the one asked for, and seven that each differ from it in one
+coefficient. One run then gives seven derivatives as well.
+"""
+
+from __future__ import annotations
+
+from .compile import Floats, inline, routine
+from .simd import LANES, Vec, fma, full8, load8
+
+VARIED = LANES - 1
+
+
+@routine
+def spread_lanes(theta: Floats, steps: Floats, first: int, lanes: Floats) -> None:
+    """lanes[j] is θ_j in every lane, but for lane 1 + j − first, where it is θ_j + steps[j]."""
+    for j in range(len(theta)):
+        for k in range(LANES):
+            lanes[j, k] = theta[j] + (steps[j] if k > 0 and k - 1 == j - first else 0.0)
+
+
+@inline
+def coefficient(lanes: Floats, x: float) -> Vec:
+    """A polynomial at x, for each lane's coefficients."""
+    result = full8(0.0)
+    for k in range(len(lanes) - 1, -1, -1):
+        result = fma(result, x, load8(lanes, k))
+    return result
+
+
+@inline
+def jump_rates(d1: Vec, d2: Vec, below: float, above: float) -> tuple[Vec, Vec]:
+    """The rates down and up, to nodes at these distances, that give mean D1 and mean square 2·D2."""
+    span = below + above
+    return (d2 * 2.0 - d1 * above) * (1 / (below * span)), (d2 * 2.0 + d1 * below) * (1 / (above * span))

@@ -1,0 +1,88 @@
+"""The covariance of a bin's moments across lags, and residuals made independent by it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .compile import Floats, kernel, routine
+from .levenberg import cholesky
+
+# Increments over a lag τ overlap with those of about τ other samples. What this does to the broad shape of
+# the moments is in the shared part of the covariance; these are the shares of τ that stay within a bin. The
+# one for M2 is large since long increments of a multiplicative process are far from Gaussian.
+_OVERLAP_1, _OVERLAP_2 = 0.3, 4.0
+
+
+@routine
+def _covariance(moments: Floats, variance: float, diffusion: float, windows: Floats, out: Floats) -> None:
+    """The lower triangle of the covariance of one sample's mean d and mean d² across windows.
+
+    windows[k] is the mean lag, the width, and the process's correlation over the step from the window before.
+    """
+    before = lag_before = prior = resolved = longer = 0.0
+    for k in range(len(windows)):
+        lag, width, kept = windows[k, 0], windows[k, 1], windows[k, 2] ** 2
+        mean = moments[2 * k]
+        whole = abs(moments[2 * k + 1] - mean * mean)
+        hidden = max(whole - variance, 0.02 * whole, before * kept * 1.001, 1e-12)  # the variance of x_τ − y
+        if k == 0:
+            prior = max(hidden - 2 * diffusion * lag, 0.01 * hidden)  # the variance of x itself, given the bin
+            resolved = prior / max(variance, prior)
+        else:
+            prior *= kept
+        moved = max(hidden - prior, 0.0)
+        longer = max(moved * (lag - 1), longer * kept)
+        common = hidden - (hidden - before * kept) * (width - 1 / width) / (12 * max(lag - lag_before, width / 2))
+        overlap1, overlap2 = _OVERLAP_1 * resolved * longer, _OVERLAP_2 * moved * longer
+        for j in range(k, len(windows)):
+            if j > k:
+                fade = windows[j, 2]
+                common, overlap1, overlap2 = common * fade, overlap1 * fade, overlap2 * fade * fade
+            noise, other = variance / width if j == k else 0.0, moments[2 * j]
+            linear = common + noise + overlap1
+            square = 2 * (common * common + noise * (2 * common + variance) + overlap2)
+            out[2 * j, 2 * k], out[2 * j + 1, 2 * k + 1] = linear, square + 4 * mean * other * linear
+            out[2 * j + 1, 2 * k], out[2 * j, 2 * k + 1] = 2 * other * linear, 2 * mean * linear
+        before, lag_before = hidden, lag
+
+
+@kernel
+def weigh(moments: Floats, counts: Floats, variance: float, diffusion: Floats, windows: Floats, out: Floats) -> None:
+    """out[bin] is the lower triangular matrix that turns the bin's residuals into independent ones of size 1."""
+    size = moments.shape[1]
+    factor = np.empty((size, size))
+    for b in range(len(moments)):
+        _covariance(moments[b], variance, diffusion[b], windows, factor)
+        usable = cholesky(factor, 0, size)
+        for j in range(size):
+            for i in range(size):
+                rest = math.sqrt(counts[b, j // 2]) if i == j else 0.0
+                for k in range(j, i):
+                    rest -= factor[i, k] * out[b, k, j]
+                out[b, i, j] = rest / factor[i, i] if usable and i >= j else 0.0
+
+
+@routine
+def whiten(
+    predicted: Floats, observed: Floats, whitening: Floats, shared: Floats, across: Floats, rows: Floats
+) -> None:
+    """Rows for `least_squares`: each bin's whitened residuals, then their projections on `shared`."""
+    bins, count, columns = predicted.shape
+    for j in range(columns):
+        for m in range(across.shape[1]):
+            across[j, m] = 0.0
+    for b in range(bins):
+        for i in range(count):
+            row, mode = rows[b * count + i], shared[b * count + i]
+            for j in range(columns):
+                value = 0.0
+                for k in range(i + 1):
+                    value += whitening[b, i, k] * (predicted[b, k, j] - (0.0 if j else observed[b, k]))
+                row[j] = value
+                for m in range(len(mode)):
+                    across[j, m] += value * mode[m]
+    for j in range(columns):
+        for m in range(across.shape[1]):
+            rows[bins * count + m, j] = across[j, m]

@@ -1,0 +1,151 @@
+"""The result of a fit."""
+
+from __future__ import annotations
+
+import math
+import os
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import checks
+from .algebra import Floats
+from .model import Model
+from .quantiles import student
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FLAGS = ("not_converged", "noise_only", "too_smooth", "poor_fit", "too_short", "no_noise")  # gravest first
+
+
+def plain(value: Any) -> Any:
+    """JSON's own types, with None for an undefined number."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """Estimates in the user's own coordinates and units, their errors, and a verdict. `fit` and `load` make it.
+
+    Attributes:
+        method: the estimator.
+        model: the fitted model.
+        first_estimate: the uncorrected model that the paper starts from.
+        verdicts: for each flag, what it means here and what to try.
+        notes: whatever else the reader of the result should know.
+        n, gaps, segments: samples used, samples missing or left out, and separate trajectories.
+        dt: the time between samples.
+        fixed: the names of the parameters that were held.
+        name, unit, time_unit: of the series, where it had them.
+        details: the tables behind the plots, and figures that only some methods or verdicts give.
+    """
+
+    method: str
+    model: Model
+    first_estimate: Model
+    verdicts: dict[str, str]
+    notes: tuple[str, ...]
+    n: int
+    gaps: int
+    segments: int
+    dt: float
+    fixed: tuple[str, ...]
+    name: str | None
+    unit: str | None
+    time_unit: str | None
+    details: dict[str, Any] = field(default_factory=dict)
+    # Intervals are built on σ², whose error stays finite at 0: their centre, covariance and degrees of freedom
+    _pivot: Floats
+    _covariance: Floats
+    _freedom: float
+    _local: tuple[float, float, Floats]  # a centre and scale of y, and the covariance there, for error bands
+
+    @property
+    def params(self) -> dict[str, float]:
+        """sigma, d10, d11, …, d20, d21, …"""
+        return self.model.params
+
+    @property
+    def flags(self) -> set[str]:
+        return set(self.verdicts)
+
+    @property
+    def converged(self) -> bool:
+        return "not_converged" not in self.verdicts
+
+    @property
+    def covariance(self) -> Floats:
+        """In the order of `params`. σ's error is how far it moves when σ² rises by its own error."""
+        variance = max(self._pivot[0], 0)
+        slopes = np.ones(len(self._pivot))
+        slopes[0] = 1 / (math.sqrt(variance + math.sqrt(self._covariance[0, 0])) + math.sqrt(variance) or 1)
+        return self._covariance * np.outer(slopes, slopes)
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """0 for a fixed parameter; NaN where `noise_only` or `not_converged` leaves it undefined."""
+        return dict(zip(self.params, np.sqrt(abs(self.covariance.diagonal())).tolist(), strict=True))
+
+    def interval(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """Confidence intervals as (low, high). With `no_noise`, σ's starts at 0."""
+        if not 0 < checks.real("level", level) < 1:
+            raise ValueError(f"level is {level!r}; give a number between 0 and 1, such as 0.95")
+        half = student((1 + level) / 2, self._freedom) * np.sqrt(abs(self._covariance.diagonal()))
+        low, high, values = self._pivot - half, self._pivot + half, list(self.params.values())
+        low[0], high[0] = (
+            0 if "no_noise" in self.verdicts else np.sqrt(np.maximum(low[0], 0)),
+            np.sqrt(high[0]),
+        )
+        bounds = zip(np.minimum(low, values).tolist(), np.maximum(high, values).tolist(), strict=True)
+        return dict(zip(self.params, bounds, strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON types; an undefined number is None."""
+        names = (
+            "method",
+            "params",
+            "stderr",
+            "converged",
+            "n",
+            "gaps",
+            "segments",
+            "dt",
+            "time_unit",
+            "name",
+            "unit",
+        )
+        result = {name: getattr(self, name) for name in (*names, "fixed", "verdicts", "notes", "covariance")}
+        result |= {"flags": list(self.verdicts), "interval": self.interval()}
+        result["first_estimate"] = self.first_estimate.params
+        result["details"] = {key: value for key, value in self.details.items() if not isinstance(value, np.ndarray)}
+        return plain(result)
+
+    def __repr__(self) -> str:
+        from .report.text import describe_fit
+
+        return describe_fit(self)
+
+    def _repr_html_(self) -> str:
+        from .report.html import fit_as_html
+
+        return fit_as_html(self)
+
+    def plot(self) -> Figure:
+        """The series, its density, D1 and D2 with bands, and the moments against the lag."""
+        from .report.fit_plot import plot_fit
+
+        return plot_fit(self)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write an HDF5 file that `load` reads back."""
+        from .io.fits import save_fit
+
+        save_fit(self, path, overwrite=overwrite)
