@@ -18,7 +18,17 @@ _HOMES = {
     "read_series": "io.readers",
     "simulate": "simulation",
 }
-__all__ = ["Fit", "Model", "Moments", "Series", "__version__", "conditional_moments", "fit", "read_series", "simulate"]
+__all__ = [
+    "Fit",
+    "Model",
+    "Moments",
+    "Series",
+    "__version__",
+    "conditional_moments",
+    "fit",
+    "read_series",
+    "simulate",
+]
 
 if TYPE_CHECKING:
     from .estimators import fit

@@ -1,0 +1,84 @@
+"""The `fastnoise` command: arguments in, text out.
+
+Each command is a module with `add_arguments(parser)` and `run(arguments) -> exit status`, whose docstring is
+its help: a summary line, then examples. A command imports the library inside `run`, so that help is instant.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import io
+import os
+import re
+import sys
+from collections.abc import Sequence
+
+from .._version import __version__
+from .common import BAD_INPUT, note
+
+COMMANDS = ("demo", "fit")
+_ABOUT = "Recover the drift, the diffusion and the measurement noise of a Langevin process from a noisy series."
+_EPILOG = """examples:
+  fastnoise demo
+  fastnoise fit wind.csv --column speed --plot fit.png
+  fastnoise fit --help
+
+Results go to standard output; notes and progress go to standard error.
+Exit status: 0 done, 1 no usable fit, 2 bad input."""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    formatter = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser("fastnoise", description=_ABOUT, epilog=_EPILOG, formatter_class=formatter)
+    parser.add_argument("--version", action="version", version=f"fastnoise {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        module = importlib.import_module(f".{name}", __name__)
+        summary, _, examples = (module.__doc__ or "").partition("\n\n")
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=examples,
+            formatter_class=formatter,
+            allow_abbrev=False,
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _join_negative_values(words: Sequence[str]) -> list[str]:
+    """argparse would take the -0.0026,-0.04 of `--drift -0.0026,-0.04` for a flag."""
+    joined: list[str] = []
+    for word in words:
+        if re.match(r"-\.?\d", word) and joined and re.fullmatch(r"--[a-z-]+", joined[-1]):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a σ must not crash an ASCII terminal
+    arguments = build_parser().parse_args(_join_negative_values(sys.argv[1:] if argv is None else argv))
+    try:
+        status = arguments.run(arguments)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt as stop:
+        note(f"fastnoise: stopped. {stop}".rstrip())
+        return 130
+    except MemoryError:
+        note("fastnoise: error: out of memory; give less data at a time")
+    except OSError as error:
+        note(f"fastnoise: error: {f'{error.filename}: {error.strerror}' if error.filename else error}")
+    except ValueError as error:
+        note(f"fastnoise: error: {error}")
+    return BAD_INPUT

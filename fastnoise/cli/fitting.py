@@ -1,0 +1,80 @@
+"""What the commands that fit a file share: their flags, opening the file, and the exit status."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from ..io.readers import options
+from .common import DONE, NO_FIT, announce_compiling, note, numbers, whole_number
+
+if TYPE_CHECKING:
+    from ..result import Fit
+    from ..series import Series
+
+METHODS = ("moments", "lind", "likelihood")
+
+
+def _lags(text: str) -> int | list[int]:
+    first, dash, last = text.partition("-") if "," not in text and text[:1] != "-" else (text, "", "")
+    if dash:
+        low, high = whole_number(first), whole_number(last)
+        return list(range(low, min(high, low + 1000) + 1))  # enough for `fit` to refuse a longer range
+    return [whole_number(word) for word in text.split(",") if word] if "," in text else whole_number(text)
+
+
+def _bins(text: str) -> int | list[float]:
+    return numbers(text) if "," in text else whole_number(text)
+
+
+def _assignments(text: str) -> dict[str, float]:
+    try:
+        return {name.strip(): float(value) for name, value in (part.split("=") for part in text.split(","))}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like sigma=0.1,d21=0") from None
+
+
+def add_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="text, xlsx, npy, npz, HDF5, netCDF, MAT or WAV; - for standard input"
+    )
+    options.add_arguments(parser)
+
+
+def add_model(parser: argparse.ArgumentParser, method: str) -> None:
+    group = parser.add_argument_group("the fit")
+    group.add_argument("--method", choices=METHODS, default=method, help="the estimator (default: %(default)s)")
+    group.add_argument("--drift-degree", type=whole_number, default=1, metavar="N", help="of D1 (default: 1)")
+    group.add_argument("--diffusion-degree", type=whole_number, default=2, metavar="N", help="of D2 (default: 2)")
+    group.add_argument("--lags", type=_lags, metavar="L", help="in samples: 14,20,28 or 14-28, or N for all up to N")
+    group.add_argument("--bins", type=_bins, metavar="B", help="a count, or edges with commas between")
+    for flag, purpose in ("--fixed", "parameters to hold"), ("--start", "where the optimiser starts"):
+        group.add_argument(
+            flag, type=_assignments, action="append", metavar="P=V", help=f"{purpose}, such as sigma=0.1"
+        )
+
+
+def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    chosen = {name: getattr(arguments, name) for name in ("method", "drift_degree", "diffusion_degree", "lags", "bins")}
+    for name in "fixed", "start":
+        chosen[name] = {key: value for given in getattr(arguments, name) or () for key, value in given.items()}
+    return chosen
+
+
+@contextlib.contextmanager
+def opened(arguments: argparse.Namespace) -> Iterator[Series]:
+    """The file's series, with its notes told and a step of one sample where it has no time."""
+    from ..io.readers import open_series
+
+    with open_series(arguments.file, **options.reader_options(arguments)) as series:
+        for line in series.notes:
+            note(line)
+        announce_compiling()
+        yield series if series.dt else dataclasses.replace(series, dt=1.0, time_unit="sample")
+
+
+def exit_status(fit: Fit) -> int:
+    return DONE if fit.converged else NO_FIT

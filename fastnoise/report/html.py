@@ -1,0 +1,32 @@
+"""Results as HTML, for notebooks."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+
+from ..result import Fit
+from . import wording
+
+
+def escape(text: str) -> str:
+    """Notebooks read $…$ as mathematics unless each dollar stands in an element of its own."""
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    head = "".join(f"<th>{escape(cell)}</th>" for cell in headings)
+    body = "\n".join("<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>" for row in rows)
+    return f"<table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table>"
+
+
+def fit_as_html(fit: Fit) -> str:
+    parts = [
+        '<div class="fastnoise tex2jax_ignore mathjax_ignore">',
+        f"<p><strong>{escape(wording.title(fit))}</strong></p>",
+        "<p>" + "<br>\n".join(map(escape, wording.equations(fit))) + "</p>",
+        table(wording.HEADINGS, wording.parameter_rows(fit)),
+        *(f"<p>{escape(line)}</p>" for line in wording.figures(fit)),
+        *(f"<p><strong>{label}</strong>: {escape(text)}</p>" for label, text in wording.verdicts(fit)),
+    ]
+    return "\n".join([*parts, "</div>"])

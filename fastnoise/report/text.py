@@ -1,0 +1,37 @@
+"""Results as plain text."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+
+from ..result import Fit
+from . import wording
+
+WIDTH = 100
+
+
+def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:
+    """Aligned columns; those numbered in `right` are flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.rjust(width) if k in right else cell.ljust(width)
+            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def paragraph(label: str, text: str) -> str:
+    return textwrap.fill(
+        f"{label}: {text}", WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+
+
+def describe_fit(fit: Fit) -> str:
+    body = [*wording.equations(fit), "", *table([wording.HEADINGS, *wording.parameter_rows(fit)], right=[1])]
+    if figures := wording.figures(fit):
+        body += ["", *figures]
+    verdicts = [paragraph(label, text) for label, text in wording.verdicts(fit)]
+    return "\n".join([wording.title(fit), "", *(f"  {line}".rstrip() for line in body), "", *verdicts])

@@ -1,0 +1,115 @@
+"""Numbers, units and equations in words that the text, the HTML and the plots share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from ..result import Fit
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+HEADINGS = ("parameter", "estimate", "error", "95% interval", "unit")
+
+
+def printable(text: str) -> str:
+    """A name from a user's file, without the control characters that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def rounded(value: float, error: float) -> str:
+    """`value` to the second digit of its error."""
+    if not math.isfinite(value):
+        return "undefined"
+    if not (math.isfinite(error) and error > 0):
+        return f"{value:.6g}"
+    last = math.floor(math.log10(error)) - 1
+    if last >= -6 and max(abs(value), error) < 1e7:
+        return f"{round(value, -last) + 0.0:.{max(-last, 0)}f}"
+    if abs(value) < 10.0**last / 2:
+        return "0"
+    return f"{value:.{min(max(math.floor(math.log10(abs(value))) - last, 0), 16)}e}"
+
+
+def _power(base: str, exponent: int) -> str:
+    return "" if exponent == 0 else base if exponent == 1 else base + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def polynomial(coefficients: Sequence[float], errors: Sequence[float]) -> str:
+    text = ""
+    for k, (value, error) in enumerate(zip(coefficients, errors, strict=True)):
+        size = f"{rounded(abs(value), error)} {_power('x', k)}".rstrip()
+        text += (" − " if value < 0 else " + ") + size if text else "−" * (value < 0) + size
+    return text
+
+
+def value_unit(fit: Fit) -> str:
+    unit = printable(fit.unit or "[y]")
+    return unit if unit.isalpha() or unit == "[y]" else f"({unit})"
+
+
+def time_unit(fit: Fit) -> str:
+    return printable(fit.time_unit or "[t]")
+
+
+def parameter_unit(fit: Fit, name: str) -> str:
+    """[y] and [t] stand for units that the series did not name."""
+    if name == "sigma":
+        return value_unit(fit)
+    return f"{_power(value_unit(fit), int(name[1]) - int(name[2:])) or 1}/{time_unit(fit)}"
+
+
+def title(fit: Fit) -> str:
+    extras = [f"{fit.gaps:,} missing"] * (fit.gaps > 0) + [f"{fit.segments:,} segments"] * (fit.segments > 1)
+    return (
+        f"Fit of {printable(fit.name or 'y')} by method '{fit.method}': {fit.n:,} samples"
+        + (f" ({', '.join(extras)})" if extras else "")
+        + f", dt = {fit.dt:.6g} {printable(fit.time_unit or '')}".rstrip()
+    )
+
+
+def equations(fit: Fit) -> list[str]:
+    errors, split = list(fit.stderr.values()), 1 + len(fit.model.drift)
+    if "noise_only" in fit.flags:
+        return [f"y = constant + σζ,  σ = {rounded(fit.model.sigma, errors[0])}"]
+    return [
+        f"dx = D1(x) dt + sqrt(2·D2(x)) dW,  y = x + σζ,  σ = {rounded(fit.model.sigma, errors[0])}",
+        f"D1(x) = {polynomial(fit.model.drift, errors[1:split])}",
+        f"D2(x) = {polynomial(fit.model.diffusion, errors[split:])}",
+    ]
+
+
+def parameter_rows(fit: Fit) -> Sequence[Sequence[str]]:
+    """One row under HEADINGS for each parameter that means anything."""
+    rows, intervals = [], fit.interval()
+    for (name, value), error in zip(fit.params.items(), fit.stderr.values(), strict=True):
+        low, high = (rounded(end, error) for end in intervals[name])
+        if name in fit.fixed:
+            spread = "fixed", ""
+        elif not math.isfinite(error):
+            spread = "undefined", ""
+        else:
+            bounded = name == "sigma" and "no_noise" in fit.flags
+            spread = f"± {rounded(error, error)}", f"at most {high}" if bounded else f"{low} to {high}"
+        rows.append((name, rounded(value, error), *spread, parameter_unit(fit, name)))
+    return rows[:1] if "noise_only" in fit.flags else rows
+
+
+def figures(fit: Fit) -> list[str]:
+    """What only some methods report."""
+    details, lines = fit.details, []
+    if "F" in details:
+        lines.append(f"The paper's cost F is {details['F']:.3g} at its minimum.")
+    if "log_likelihood" in details:
+        lines.append(
+            f"Log-likelihood {details['log_likelihood']:.2f}, AIC {details['aic']:.2f}, BIC {details['bic']:.2f}."
+        )
+    if "noise_p_value" in details:
+        p = details["noise_p_value"]
+        lines.append(f"Likelihood-ratio test of σ = 0: p {'< 1e-10' if p < 1e-10 else f'= {p:.2g}'}.")
+    return lines
+
+
+def verdicts(fit: Fit) -> list[tuple[str, str]]:
+    """(label, sentence) for each flag and note."""
+    passed = [("ok", "The fit converged, and no test finds fault with the model.")]
+    return (list(fit.verdicts.items()) or passed) + [("note", note) for note in fit.notes]

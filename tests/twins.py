@@ -1,0 +1,149 @@
+"""Plain NumPy and SciPy versions of the kernels. They import nothing from fastnoise."""
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy import integrate, linalg, optimize, stats
+
+
+def philox(counter, key):
+    """Philox4x32-10 on Python integers."""
+    (a, b, c, d), (k0, k1) = counter, key
+    for _ in range(10):
+        p, q = 0xD2511F53 * a, 0xCD9E8D57 * c
+        a, b, c, d = (q >> 32) ^ b ^ k0, q % 2**32, (p >> 32) ^ d ^ k1, p % 2**32
+        k0, k1 = (k0 + 0x9E3779B9) % 2**32, (k1 + 0xBB67AE85) % 2**32
+    return a, b, c, d
+
+
+def moments(segments, edges, lags):
+    """counts, M1, M2 and M4 as (bins, lags), by np.bincount."""
+    bins = len(edges) - 1
+    sums = np.zeros((4, bins + 2, len(lags)))
+    for y in segments:
+        slot = np.where(y == edges[-1], bins, np.searchsorted(edges, y, "right"))
+        for k, lag in enumerate(lags):
+            d, where = y[lag:] - y[:-lag], slot[:-lag]
+            if np.isnan(d).any():
+                d, where = d[~np.isnan(d)], where[~np.isnan(d)]
+            square = d * d
+            for row, weights in enumerate((None, d, square, square * square)):
+                sums[row, :, k] += np.bincount(where, weights, bins + 2)
+    counts = sums[0, 1:-1]
+    return counts, *(sums[1:, 1:-1] / np.where(counts > 0, counts, np.nan))
+
+
+def log_density(drift, diffusion, x, anchor):
+    """ln p up to a constant, at one x, by adaptive quadrature."""
+    d1, d2 = Polynomial(drift), Polynomial(diffusion)
+    potential = integrate.quad(lambda u: d1(u) / d2(u), anchor, x, epsabs=1e-13, epsrel=1e-13, limit=200)[0]
+    return potential - np.log(d2(x))
+
+
+def grid_density(drift, diffusion, x):
+    """p on a fine ascending grid, by the trapezoid rule; 0 where D2 is not positive."""
+    d2 = Polynomial(diffusion)(x)
+    inside = d2 > 0
+    d2 = np.where(inside, d2, np.inf)
+    potential = integrate.cumulative_trapezoid(Polynomial(drift)(x) / d2, x, initial=0)
+    log_p = np.where(inside, potential - np.log(d2), -np.inf)
+    return np.exp(log_p - log_p.max())
+
+
+def lind_functions(sigma, drift, diffusion, y):
+    """γ1, m1, γ2 + σ² and m2 at each y, as columns, by Gauss–Hermite quadrature about y."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(120)
+    offset = sigma * nodes
+    x = y[:, None] + offset
+    grid = np.sinh(np.linspace(np.arcsinh(x.min()), np.arcsinh(x.max()), 4000))
+    posterior = weights * np.exp(np.interp(x, grid, np.log(grid_density(drift, diffusion, grid) + 1e-300)))
+    posterior /= posterior.sum(1, keepdims=True)
+    d1, d2 = Polynomial(drift)(x), Polynomial(diffusion)(x)
+    terms = offset, d1, offset**2 + sigma**2, 2 * (offset * d1 + d2)
+    return np.stack([(posterior * term).sum(1) for term in terms], axis=1)
+
+
+def lind_fit(y, dt, edges=None):
+    """The paper's method, start to finish: sigma, d10, d11, d20, d21, d22."""
+    edges = np.linspace(*np.quantile(y, [0.01, 0.99]), 41) if edges is None else edges
+    mean, tau = y.mean(), dt * np.arange(1, 5)
+    counts, m1, m2, m4 = moments([y], edges, [1, 2, 3, 4])
+    centres = np.histogram(y, edges, weights=y)[0] / np.histogram(y, edges)[0] - mean
+    hats, errors = np.empty((2, len(centres), 4))
+    for b in range(len(centres)):
+        for k, (value, square) in enumerate([(m1[b], m2[b]), (m2[b], m4[b])]):
+            line, covariance = np.polyfit(tau, value, 1, w=np.sqrt(counts[b] / (square - value**2)), cov="unscaled")
+            hats[b, 2 * k : 2 * k + 2], errors[b, 2 * k : 2 * k + 2] = (
+                line[::-1],
+                np.sqrt(np.diag(covariance))[::-1],
+            )
+    start = [
+        np.sqrt(max(np.interp(0, centres, hats[:, 2]), 1e-4) / 2),
+        np.polyfit(centres, hats[:, 1], 1, w=1 / errors[:, 1])[0],
+        *np.polyfit(centres, hats[:, 3] / 2, 2, w=1 / errors[:, 3])[::-1],
+    ]
+
+    def residuals(p):
+        return ((lind_functions(p[0], [0, p[1]], p[2:], centres) - hats) / errors).ravel()
+
+    sigma, d11, *diffusion = optimize.least_squares(residuals, start, method="lm", xtol=1e-10).x
+    return np.array([abs(sigma), -d11 * mean, d11, *Polynomial(diffusion)(Polynomial([-mean, 1])).coef])
+
+
+def increments(drift, diffusion, tau):
+    """A(x) and B(x) as polynomials, for linear drift and quadratic diffusion."""
+    (d10, d11), (d20, d21, d22) = drift, np.pad(diffusion, (0, 3 - len(diffusion)))
+    generator = [[0, 0, 0], [d10, d11, 0], [2 * d20, 2 * (d10 + d21), 2 * (d11 + d22)]]
+    _, mean, square = map(Polynomial, linalg.expm(tau * np.array(generator, float)))
+    x = Polynomial([0, 1])
+    return mean - x, square - 2 * x * mean + x * x
+
+
+def chain(drift, diffusion, x, tau):
+    """The transition matrix over a time τ on an even grid, by a dense matrix exponential."""
+    d1, d2, h = Polynomial(drift)(x), Polynomial(diffusion)(x), x[1] - x[0]
+    rates = np.diag((d2 / h**2 + d1 / (2 * h))[:-1], 1) + np.diag((d2 / h**2 - d1 / (2 * h))[1:], -1)
+    return linalg.expm(tau * (rates - np.diag(rates.sum(1))))
+
+
+def binned_moments(sigma, x, p, a, b, edges):
+    """M1 and M2 of each bin, as columns, from p, A and B on a fine even grid."""
+    t = (edges[:, None] - x) / sigma
+    w0, w1 = np.diff(stats.norm.cdf(t), axis=0), -sigma * np.diff(stats.norm.pdf(t), axis=0)
+    w2 = sigma**2 * (w0 - np.diff(t * stats.norm.pdf(t), axis=0))
+    return np.stack([(w0 * a - w1) @ p, (w0 * (b + sigma**2) - 2 * w1 * a + w2) @ p], axis=1) / (w0 @ p)[:, None]
+
+
+def kalman(y, sigma, drift, d20, dt):
+    """The log-likelihood, and the smoothed mean and standard deviation, of an Ornstein–Uhlenbeck process."""
+    level, spread, phi = -drift[0] / drift[1], -d20 / drift[1], np.exp(drift[1] * dt)
+    predicted, filtered = np.empty((2, len(y), 2))
+    mean, variance, total = 0.0, spread, 0.0
+    for t, value in enumerate(y - level):
+        predicted[t] = mean, variance
+        if not np.isnan(value):
+            width = variance + sigma**2
+            total -= (np.log(2 * np.pi * width) + (value - mean) ** 2 / width) / 2
+            mean, variance = mean + variance / width * (value - mean), variance * sigma**2 / width
+        filtered[t] = mean, variance
+        mean, variance = phi * mean, phi**2 * variance + spread * (1 - phi**2)
+    for t in range(len(y) - 2, -1, -1):
+        gain = filtered[t, 1] * phi / predicted[t + 1, 1]
+        filtered[t] += [gain, gain**2] * (filtered[t + 1] - predicted[t + 1])
+    return total, level + filtered[:, 0], np.sqrt(np.maximum(filtered[:, 1], 0))
+
+
+def grid_filter(y, sigma, drift, diffusion, dt, x):
+    """The same three for any model, by dense forward and backward passes on the even grid x."""
+    moves, belief = chain(drift, diffusion, x, dt), grid_density(drift, diffusion, x)
+    seen = np.nan_to_num(stats.norm.pdf(y[:, None], x, sigma), nan=1.0)
+    belief, total, forward = belief / belief.sum(), 0.0, np.empty(seen.shape)
+    for t in range(len(y)):
+        evidence = belief @ seen[t]
+        total, forward[t] = total + np.log(evidence), belief * seen[t] / evidence
+        belief = forward[t] @ moves
+    later = np.ones(len(x))
+    for t in range(len(y) - 1, -1, -1):
+        forward[t] *= later / (forward[t] @ later)
+        later = moves @ (seen[t] * later / later.max())
+    mean = forward @ x
+    return total, mean, np.sqrt(forward @ x**2 - mean**2)
