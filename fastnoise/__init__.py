@@ -12,32 +12,47 @@ _HOMES = {
     "Fit": "result",
     "Model": "model",
     "Moments": "moments",
+    "Run": "io.runs",
     "Series": "series",
+    "Study": "sweeps.study",
+    "Sweep": "sweeps.result",
     "conditional_moments": "moments",
     "fit": "estimators",
+    "load": "io.loading",
     "read_series": "io.readers",
     "simulate": "simulation",
+    "sweep": "sweeps.running",
 }
 __all__ = [
     "Fit",
     "Model",
     "Moments",
+    "Run",
     "Series",
+    "Study",
+    "Sweep",
     "__version__",
     "conditional_moments",
     "fit",
+    "load",
     "read_series",
     "simulate",
+    "sweep",
 ]
 
 if TYPE_CHECKING:
     from .estimators import fit
+    from .io.loading import load
     from .io.readers import read_series
+    from .io.runs import Run
     from .model import Model
     from .moments import Moments, conditional_moments
     from .result import Fit
     from .series import Series
     from .simulation import simulate
+    from .sweeps.result import Sweep
+    from .sweeps.running import sweep
+    from .sweeps.study import Study
 
 
 def __getattr__(name: str) -> Any:

@@ -67,9 +67,9 @@ def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
 @contextlib.contextmanager
 def opened(arguments: argparse.Namespace) -> Iterator[Series]:
     """The file's series, with its notes told and a step of one sample where it has no time."""
-    from ..io.readers import open_series
+    from ..io.loading import open_run_or_series
 
-    with open_series(arguments.file, **options.reader_options(arguments)) as series:
+    with open_run_or_series(arguments.file, **options.reader_options(arguments)) as series:
         for line in series.notes:
             note(line)
         announce_compiling()

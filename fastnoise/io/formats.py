@@ -1,0 +1,114 @@
+"""What the three HDF5 formats share: their stamp, and opening a file only if it bears one that we can read."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from .._version import __version__
+
+if TYPE_CHECKING:
+    import h5py
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+VERSIONS = {"fit": 1, "run": 1, "sweep": 1}
+START_AGAIN = "choose another name, or add --overwrite (overwrite=True) to replace it"
+_KINDS = {f"fastnoise-{kind}": kind for kind in VERSIONS}
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+class FormatError(ValueError):
+    """The file is foreign, damaged, too new, or not of the kind that was asked for."""
+
+
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise ValueError(f"{path!r} is not a path; give the name of a file, such as 'result.h5'")
+    return Path(path).expanduser()
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    """The root attributes that every file has."""
+    return {"format": f"fastnoise-{kind}", "format_version": VERSIONS[kind], "fastnoise_version": __version__}
+
+
+def is_hdf5(path: Path) -> bool:
+    """A pipe is not opened, since that would use up its first bytes."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return stream.read(len(_SIGNATURE)) == _SIGNATURE
+
+
+def open_hdf5(path: Path) -> h5py.File:
+    """Read-only, and without HDF5's own lock where the file system or another program denies it."""
+    import h5py
+
+    if not path.is_file():
+        raise ValueError(f"{path} {'is not a file' if path.exists() else 'does not exist'}; check the name")
+    if not is_hdf5(path):
+        raise FormatError(f"{path} is not an HDF5 file, so it holds no stored fit, run or sweep")
+    with contextlib.suppress(OSError):
+        return h5py.File(path, "r")
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        raise FormatError(f"{path} is damaged or only partly copied ({error})") from None
+
+
+def kind_of(file: h5py.File) -> str | None:
+    """One of the keys of VERSIONS, or None for a foreign file."""
+    name = file.attrs.get("format")
+    return _KINDS.get(name) if isinstance(name, str) else None
+
+
+@contextlib.contextmanager
+def reading(path: Path, wanted: str | None = None) -> Iterator[h5py.File]:
+    """One of our files. Whatever the block finds missing or misshapen in it becomes a FormatError."""
+    with open_hdf5(path) as file:
+        try:
+            kind = kind_of(file)
+            if kind is None:
+                raise FormatError(f"{path} is an HDF5 file that fastnoise did not write")
+            if wanted not in (None, kind):
+                raise FormatError(f"{path} holds a {kind}, not a {wanted}")
+            if (version := int(file.attrs["format_version"])) > VERSIONS[kind]:
+                raise FormatError(
+                    f"{path} has version {version} of the {kind} format, which is newer than this fastnoise "
+                    f"({__version__}) reads; upgrade fastnoise"
+                )
+            yield file
+        except FormatError:
+            raise
+        except (KeyError, IndexError, TypeError, ValueError, AttributeError, OSError, RuntimeError) as error:
+            raise FormatError(f"{path} is damaged ({error})") from None
+
+
+@contextlib.contextmanager
+def in_the_way() -> Iterator[None]:
+    """For reading a file that stands where we were asked to write: a refusal gets its remedy."""
+    try:
+        yield
+    except FormatError as error:
+        raise FormatError(f"{error}. It is left as it was; {START_AGAIN}") from None
+
+
+def require_same(path: Path, what: str, stored: Mapping[str, Any], asked: Mapping[str, Any]) -> None:
+    """Refuse to go on with a file that was begun for something else."""
+    for key in {**stored, **asked}:
+        there, here = repr(stored.get(key)), repr(asked.get(key))
+        if there != here:
+            there, here = (text if len(text) <= 120 else f"{text[:119]}…" for text in (there, here))
+            raise FormatError(f"{path} holds a different {what}: its {key} is {there}, not {here}")
+
+
+def require_this_release(path: Path, release: str) -> None:
+    if release != __version__:
+        raise FormatError(
+            f"{path} was begun by fastnoise {release}, whose numbers may differ from those of {__version__}; "
+            "only that release can add to it"
+        )

@@ -1,0 +1,181 @@
+"""A run: one simulated series on disk, written a stretch at a time, that resumes where it stopped."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import math
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+from .. import checks, progress
+from ..model import Model
+from ..series import Series
+from . import durable, formats
+from .locking import sole_writer
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..simulation import Walk
+
+STEPS = 2**22  # integration steps from one checkpoint to the next
+_SHORTEST_STRETCH = 64
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A simulated series in a file, as `load` gives it. `fit` takes it, and reads it in chunks.
+
+    Attributes:
+        path: the file.
+        model, n, dt, seed, substeps: what `simulate` needs to give the same series.
+        done: the number of samples that had been written when it was loaded.
+        version: of the fastnoise that wrote it.
+    """
+
+    path: Path
+    model: Model
+    n: int
+    dt: float
+    seed: int
+    substeps: int
+    done: int
+    version: str
+
+    @property
+    def finished(self) -> bool:
+        return self.done == self.n
+
+    @functools.cached_property
+    def y(self) -> h5py.Dataset:
+        """The series, still on disk; slice it to read it."""
+        if not self.finished:
+            raise ValueError(
+                f"{self.path} is unfinished, with {self.done:,} of {self.n:,} samples; "
+                "run the same `fastnoise simulate` command again to finish it"
+            )
+        return formats.open_hdf5(self.path)["y"]
+
+    def as_series(self) -> Series:
+        return Series(self.y, self.dt)
+
+    def __len__(self) -> int:
+        return self.n
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.y[index]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self.y[:], dtype)
+
+    def __repr__(self) -> str:
+        from ..report.run import describe_run
+
+        return describe_run(self)
+
+    def plot(self) -> Figure:
+        """The start of the series, and its density beside the hidden one."""
+        from ..report.run import plot_run
+
+        return plot_run(self)
+
+
+def load_run(path: Path) -> Run:
+    with formats.reading(path, "run") as file:
+        about, (n,), done = file.attrs, file["y"].shape, int(file["done"][()])
+        if not 0 <= done <= n:
+            raise ValueError(f"it counts {done:,} of {n:,} samples as written")
+        model = Model(about["drift"], about["diffusion"], about["sigma"], near=about.get("near"))
+        settings = float(about["dt"]), int(about["seed"]), int(about["substeps"])
+        return Run(path.absolute(), model, n, *settings, done, about["fastnoise_version"])
+
+
+def _recipe(run: Run) -> dict[str, Any]:
+    return dataclasses.asdict(run.model) | {"n": run.n, "dt": run.dt, "seed": run.seed, "substeps": run.substeps}
+
+
+def _layout(n: int, stretch: int) -> durable.Layout:
+    return {"y": ((n,), "<f8"), "checkpoints": ((math.ceil(n / stretch),), "<f8"), "done": ((), "<i8")}
+
+
+def _create(run: Run, draft: Path, stretch: int) -> None:
+    durable.require_room(run.path, _layout(run.n, stretch))
+    with durable.naming(run.path):
+        with durable.drafting(draft) as file:
+            file.attrs.update({key: value for key, value in _recipe(run).items() if value is not None})
+            file.attrs.update(formats.stamp("run") | {"seed": np.uint64(run.seed), "stretch": stretch})
+            durable.reserve(file, _layout(run.n, stretch))
+        durable.publish(draft, run.path)
+
+
+def _stream(walk: Walk, file: durable.InPlace, n: int, stretch: int) -> None:
+    """`checkpoints[k]` is the hidden state after stretch k, so `done` alone says where to go on from."""
+    scratch, written, due = np.empty(min(stretch, n)), walk.position, time.monotonic() + durable.COMMIT_EVERY
+
+    def commit() -> None:
+        file.sync()
+        file.write("done", 0, written)
+
+    try:
+        with progress.bar(n, "samples", "simulating", written) as advance:
+            while written < n:
+                values = scratch[: n - written]
+                walk.fill(values[None])
+                file.write("y", written, values)
+                file.write("checkpoints", written // stretch, walk.state)
+                written += len(values)
+                advance(len(values))
+                if time.monotonic() > due:
+                    commit()
+                    due = time.monotonic() + durable.COMMIT_EVERY
+    finally:
+        commit()
+        file.sync()
+
+
+def write_run(
+    model: Model,
+    n: int,
+    path: formats.PathLike,
+    *,
+    dt: float,
+    seed: int | None = None,
+    substeps: int | None = None,
+    overwrite: bool = False,
+) -> Run:
+    """Write what `simulate` would return, or finish writing it. With no seed, a file that was begun keeps its own."""
+    from ..simulation import Walk, check_seed
+
+    path, n, old = formats.as_path(path), checks.whole("n", n, 1), None
+    with sole_writer(path) as draft:
+        if path.exists() and not overwrite:
+            with formats.in_the_way():
+                old = load_run(path)
+        seed = old.seed if old is not None and seed is None else check_seed(seed)
+        walk = Walk(model, dt, [seed], substeps=substeps)
+        run = Run(path, model, n, float(dt), seed, walk.scheme.substeps, 0, "")
+        stretch = _SHORTEST_STRETCH * max(STEPS // (run.substeps * _SHORTEST_STRETCH), 1)
+        if old is None:
+            _create(run, draft, stretch)
+        else:
+            with formats.in_the_way():
+                formats.require_same(path, "run", _recipe(old), _recipe(run))
+                if old.finished:
+                    return old
+                formats.require_this_release(path, old.version)
+                with formats.reading(path) as file:
+                    stretch = int(file.attrs["stretch"])
+                    if old.done % stretch:
+                        raise ValueError(f"it has no checkpoint at sample {old.done:,}")
+                    if old.done:
+                        walk.position, walk.state[0] = old.done, file["checkpoints"][old.done // stretch - 1]
+        with contextlib.closing(durable.InPlace(path, _layout(n, stretch))) as out:
+            _stream(walk, out, n, stretch)
+        return load_run(path)

@@ -1,0 +1,72 @@
+"""A stored run as text, as a table and as a figure. An unfinished run shows what it has."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..io.durable import size_in_words
+from ..io.formats import open_hdf5
+from ..io.runs import Run
+from . import wording
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_TRACE = 5000
+_STRETCHES, _STRETCH = 256, 4096  # what the density is taken from
+_PIECE = 2**18
+
+
+def describe_run(run: Run) -> str:
+    drift, diffusion = (wording.polynomial(c, [0.0] * len(c)) for c in (run.model.drift, run.model.diffusion))
+    lines = [
+        f"Run of {run.n:,} samples ({size_in_words(8 * run.n)}), dt = {run.dt:g}, seed = {run.seed}",
+        "",
+        f"  dx = D1(x) dt + sqrt(2·D2(x)) dW,  y = x + σζ,  σ = {run.model.sigma:g}",
+        f"  D1(x) = {drift}",
+        f"  D2(x) = {diffusion}",
+    ]
+    if not run.finished:
+        lines += [
+            "",
+            f"unfinished: {run.done:,} samples are written. Unless it is still running, run the same",
+            "  `fastnoise simulate` command again to finish it.",
+        ]
+    return "\n".join(lines)
+
+
+def run_as_frames(run: Run) -> Iterator[pd.DataFrame]:
+    """Columns `t` and `y`, a piece at a time."""
+    import pandas as pd
+
+    with open_hdf5(run.path) as file:
+        for start in range(0, max(run.done, 1), _PIECE):
+            stop = min(start + _PIECE, run.done)
+            times = np.round(np.arange(start, stop) * run.dt, 12 - int(np.log10(run.dt * run.n)))
+            yield pd.DataFrame({"t": times, "y": file["y"][start:stop]})
+
+
+def plot_run(run: Run) -> Figure:
+    from .style import GREY, ORANGE, figure
+
+    if not run.done:
+        raise ValueError(f"{run.path} has no samples yet, so there is nothing to draw; let it run first")
+    with open_hdf5(run.path) as file:
+        y, starts = file["y"], range(0, run.done, max(run.done // _STRETCHES, _STRETCH))
+        trace = y[: min(_TRACE, run.done)]
+        sample = np.concatenate([y[start : min(start + _STRETCH, run.done)] for start in starts])
+    counts, edges = np.histogram(sample, 60, tuple(np.quantile(sample, [0.002, 0.99])))
+    x = np.linspace(edges[0], edges[-1], 500)
+    with figure(7.2, 2.6) as drawing:
+        left, right = drawing.subplots(1, 2, width_ratios=[3, 2])
+        left.plot(np.arange(len(trace)) * run.dt, trace, color=GREY, linewidth=0.4)
+        left.set(title=f"The first {len(trace):,} of {run.done:,} samples", xlabel="time", ylabel="y", xmargin=0)
+        right.stairs(counts / (len(sample) * np.diff(edges)), edges, fill=True, color="0.85", label="observed y")
+        right.plot(x, run.model.density(x), color=ORANGE, linestyle="--", label="model, hidden x")
+        right.set(title="Density", xlabel="y")
+        right.legend()
+    return drawing

@@ -1,0 +1,103 @@
+"""A sweep as text and as HTML."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..algebra import Floats
+from ..sweeps import rows
+from ..sweeps.result import Sweep
+from . import html, text, wording
+
+_MOST_LINES = 60  # of each table
+_TABLES = {"bias": "Bias", "rmse": "Root-mean-square error", "coverage": "Coverage of the 95% interval"}
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _heading(sweep: Sweep) -> list[str]:
+    study = sweep.study
+    parts = " × ".join(map(_count, study.shape, ("point", "replicate", "method")))
+    total = math.prod(study.shape)
+    state = _count(total, "fit") if sweep.finished else f"unfinished, {len(sweep):,} of {total:,} fits"
+    held = {"n": study.n, "dt": study.dt, **study.model.params}
+    values = [f"{name} = {value:,.13g}" for name, value in held.items() if name not in study.axes]
+    return [f"Sweep of {parts}: {state}", ", ".join([*values, f"seed = {study.seed}"])]
+
+
+def _digits(errors: Floats) -> str:
+    """One format for a parameter's columns, which shows two digits of its smaller errors."""
+    errors = errors[np.isfinite(errors) & (errors > 0)]
+    if not len(errors):
+        return "0f"
+    decimals = 1 - math.floor(math.log10(np.quantile(errors, 0.25)))
+    return f"{max(decimals, 0)}f" if decimals <= 6 and errors.max() < 1e6 else "1e"
+
+
+def _cell(statistic: str, value: float, digits: str) -> str:
+    if not math.isfinite(value):
+        return "–"
+    if statistic == "coverage":
+        return f"{value:.0%}"
+    sign = "+" * (statistic == "bias")
+    return f"{value:{sign}.{digits}}"
+
+
+def _tables(sweep: Sweep) -> Iterator[tuple[str, list[list[str]]]]:
+    """Each table's title, and its lines with the headings first."""
+    study = sweep.study
+    statistics = [sweep._statistics(name) for name in study.parameters]
+    columns = [(one, _digits(one["rmse"])) for one in statistics]
+    used = np.min([one["used"] for one in statistics], axis=0)
+    shown = range(min(study.shape[0], _MOST_LINES // len(study.methods)))
+    for statistic, title in _TABLES.items():
+        lines = [[*(f"at {axis}" for axis in study.axes), "method", "used", *study.parameters]]
+        for k, method in enumerate(study.methods):
+            for point in shown:
+                place = [f"{study.points[axis][point]:{',' if axis == 'n' else '.6g'}}" for axis in study.axes]
+                cells = [_cell(statistic, one[statistic][point, k], digits) for one, digits in columns]
+                lines.append([*place, wording.printable(method), f"{used[point, k]:,}", *cells])
+        yield title, lines
+
+
+def _remarks(sweep: Sweep) -> Iterator[tuple[str, str]]:
+    study, tables = sweep.study, sweep._tables
+    if (shown := _MOST_LINES // len(study.methods)) < study.shape[0]:
+        yield "note", f"These are the first {shown} points; summary() and `fastnoise show --summary` give all."
+    for k, method in enumerate(study.methods):
+        bits = tables.rows["flags"][..., k]
+        counts = {flag: np.count_nonzero(bits >> place & 1) for place, flag in enumerate(tables.flags)}
+        if found := [f"{count:,} {flag}" for flag, count in counts.items() if count]:
+            yield "flags", wording.printable(f"{', '.join(found)} among the {tables.done.sum():,} fits by {method}.")
+    errors = Counter(tables.rows["error"][tables.rows["status"] == rows.FAILED].tolist())
+    for error, count in errors.most_common(3):
+        yield "failed", f"{_count(count, 'fit')}: {wording.printable(error.decode(errors='replace'))}"
+    if len(errors) > 3:
+        yield "failed", f"{_count(errors.total(), 'fit')} in all; the column `error` has each cause."
+    if not sweep.finished:
+        yield "unfinished", "Unless it is still running, run the same command again to finish it."
+
+
+def describe_sweep(sweep: Sweep) -> str:
+    lines, axes = _heading(sweep), len(sweep.study.axes)
+    for title, table in _tables(sweep):
+        right = [k for k in range(len(table[0])) if k != axes]
+        lines += ["", title, *(f"  {line}" for line in text.table(table, right))]
+    if remarks := [text.paragraph(label, remark) for label, remark in _remarks(sweep)]:
+        lines += ["", *remarks]
+    return "\n".join(lines)
+
+
+def sweep_as_html(sweep: Sweep) -> str:
+    title, settings = map(html.escape, _heading(sweep))
+    parts = ['<div class="fastnoise tex2jax_ignore mathjax_ignore">', f"<p><strong>{title}</strong><br>{settings}</p>"]
+    for name, table in _tables(sweep):
+        parts += [f"<p>{name}</p>", html.table(table[0], table[1:])]
+    parts += [f"<p><strong>{label}</strong>: {html.escape(remark)}</p>" for label, remark in _remarks(sweep)]
+    return "\n".join([*parts, "</div>"])

@@ -1,0 +1,110 @@
+"""A worker's task: simulate some replicates of one point, and fit each."""
+
+from __future__ import annotations
+
+import functools
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import progress
+from .._version import __version__
+from ..algebra import Floats
+from ..estimators import fit
+from ..kernels.compile import serial
+from ..kernels.random import WIDTH
+from ..model import Model
+from ..simulation import Walk
+from . import rows
+from .replay import Replay
+from .study import Study
+
+SCRATCH = 2**22  # samples that the lanes share
+LONGEST_HELD = 2**24  # a longer series is replayed
+
+
+@dataclass(frozen=True)
+class Batch:
+    """All that a worker needs; it reads no file."""
+
+    point: int
+    replicates: range
+    seeds: list[int]
+    model: Model
+    n: int
+    dt: float
+    substeps: int | None
+    options: list[dict[str, Any]]
+    parameters: list[str]
+    version: str
+
+    @classmethod
+    def of(cls, study: Study, point: int, replicates: range) -> Batch:
+        n, dt = int(study.points["n"][point]), float(study.points["dt"][point])
+        seeds, options = rows.cell_seeds(study, point, replicates), [study.options(name) for name in study.methods]
+        model = study.model_at(point)
+        return cls(point, replicates, seeds, model, n, dt, study.substeps, options, study.parameters, __version__)
+
+
+class _Scratch(threading.local):
+    """Fresh memory costs about as much to touch as to fill with samples, so each thread keeps its own."""
+
+    values = np.empty(0)
+
+    def take(self, lanes: int, n: int) -> Floats:
+        if len(self.values) < lanes * n:
+            self.values = np.empty(lanes * n)
+        return self.values[: lanes * n].reshape(lanes, n)
+
+
+_scratch = _Scratch()
+
+
+def lanes_for(n: int) -> int:
+    """How many series to simulate side by side. A power of two, so that stretches of them fill the vector."""
+    return min(WIDTH, 1 << max(SCRATCH // n, 1).bit_length() - 1)
+
+
+def _series(batch: Batch, pause: Callable[[], None]) -> Iterator[Any]:
+    """Each is valid until the next is asked for."""
+    walk = functools.partial(Walk, batch.model, batch.dt, substeps=batch.substeps)
+    lanes = lanes_for(batch.n)
+    for first in range(0, len(batch.seeds), lanes):
+        seeds = batch.seeds[first : first + lanes]
+        if batch.n > LONGEST_HELD:
+            yield from (Replay(walk([seed]), batch.n, pause) for seed in seeds)
+        else:
+            values = _scratch.take(len(seeds), batch.n)
+            walk(seeds).fill(values)
+            yield from values
+
+
+def run_batch(batch: Batch, stop: threading.Event | None = None) -> tuple[NDArray[np.void], float]:
+    """The rows as [replicate, method], and the seconds that they took. Setting `stop` abandons them."""
+    if batch.version != __version__:
+        raise ValueError(f"a worker has fastnoise {__version__}, not {batch.version}; install the same on every node")
+
+    def pause() -> None:
+        if stop is not None and stop.is_set():
+            raise CancelledError
+
+    began, found = time.perf_counter(), []
+    with serial(), progress.hidden():
+        for replicate, seed, y in zip(batch.replicates, batch.seeds, _series(batch, pause), strict=True):
+            for options in batch.options:
+                pause()
+                try:
+                    fields = rows.outcome(fit(y, dt=batch.dt, **options))
+                except (CancelledError, MemoryError, OSError, ImportError):
+                    raise  # faults of the machine, not of the series: the cell stays to be done
+                except Exception as error:
+                    fields = rows.failure(error, len(batch.parameters))
+                found.append((batch.point, replicate, options["method"], seed, *fields))
+    table = np.array(found, rows.row_type(batch.parameters, [options["method"] for options in batch.options]))
+    return table.reshape(len(batch.seeds), -1), time.perf_counter() - began

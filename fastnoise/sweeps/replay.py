@@ -1,0 +1,53 @@
+"""A simulated series too long to hold, which is computed again whenever it is read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+
+from ..algebra import Floats
+from ..series import Series
+from ..simulation import Walk
+
+BLOCK = 2**20
+
+
+class Replay:
+    """The first n samples of a walk of one path. It keeps one block, and the state at the start of each.
+
+    `pause` is called before each block is computed, and may raise to end the work.
+    """
+
+    ndim, dtype = 1, np.dtype(np.float64)
+
+    def __init__(self, walk: Walk, n: int, pause: Callable[[], None]) -> None:
+        self.size, self.shape = n, (n,)
+        self._walk, self._pause, self._states = walk, pause, [float(walk.state[0])]
+        self._values, self._held = np.empty((1, BLOCK)), -1
+
+    def as_series(self) -> Series:
+        return Series(cast(Any, self))
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, span: slice) -> Floats:
+        start, stop, step = span.indices(self.size)
+        out = np.empty(max(stop - start, 0))
+        for index in range(start // BLOCK, -(-stop // BLOCK)):
+            offset = index * BLOCK
+            low, high = max(start, offset), min(stop, offset + BLOCK)
+            out[low - start : high - start] = self._block(index)[low - offset : high - offset]
+        return out[::step]
+
+    def _block(self, index: int) -> Floats:
+        while self._held != index:
+            self._pause()
+            block = min(index, len(self._states) - 1)
+            self._walk.position, self._walk.state = block * BLOCK, np.array([self._states[block]])
+            self._walk.fill(self._values)
+            self._states[block + 1 : block + 2] = self._walk.state.tolist()
+            self._held = block
+        return self._values[0]

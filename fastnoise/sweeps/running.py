@@ -1,0 +1,139 @@
+"""`sweep`: hand out batches, and store each as it comes back."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import queue
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import progress
+from .._version import __version__
+from ..io import durable, formats
+from ..io.locking import sole_writer
+from ..io.sweeps import Journal, Tables, read_tables, write_tables
+from ..result import FLAGS
+from . import preflight
+from .batch import Batch
+from .plan import Plan
+from .result import Sweep
+from .rows import row_type
+from .study import Study, as_study
+from .workers import Workers, check_workers, engaged
+
+IN_FLIGHT = 2  # batches for each worker: one running, one waiting
+
+
+def _blank(study: Study) -> Tables:
+    rows = np.zeros(study.shape, row_type(study.parameters, study.methods))
+    return Tables(study.to_dict(), study.points, rows, np.zeros(study.shape[:2], bool), FLAGS, __version__)
+
+
+def _resumed(study: Study, path: Path) -> Tables:
+    """The file's tables, if they are this study's, perhaps with fewer replicates."""
+    with formats.in_the_way():
+        old = read_tables(path)
+        replicates = min(old.study["replicates"], study.replicates)
+        formats.require_same(path, "study", old.study, study.to_dict() | {"replicates": replicates})
+        if replicates < study.replicates or not old.done.all():
+            formats.require_this_release(path, old.version)
+    return old
+
+
+def _widened(old: Tables, study: Study) -> Tables:
+    new = dataclasses.replace(_blank(study), flags=old.flags)
+    new.rows[:, : old.done.shape[1]], new.done[:, : old.done.shape[1]] = old.rows, old.done
+    return new
+
+
+def _dispatch(plan: Plan, workers: Workers, keep: Callable[[Batch, Any], None], tick: Callable[[], None]) -> None:
+    flying: dict[Future, Batch] = {}
+    landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    try:
+        while plan.left or flying:
+            count = workers.count()
+            while plan.left and len(flying) < IN_FLIGHT * count:
+                batch = plan.next(workers.seconds, count)
+                future = workers.submit(batch)
+                flying[future] = batch
+                future.add_done_callback(landed.put)
+            try:
+                future = landed.get(timeout=durable.COMMIT_EVERY / 4)
+            except queue.Empty:
+                pass
+            else:
+                rows, seconds = future.result()
+                keep(flying[future], rows)
+                plan.learn(flying.pop(future), seconds)
+            tick()
+    finally:
+        for future, batch in flying.items():
+            if not future.cancel() and future.done() and future.exception() is None:
+                keep(batch, future.result()[0])
+
+
+def _compute(plan: Plan, tables: Tables, journal: Journal | None, executor: Any, count: int | None) -> None:
+    methods = tables.rows.shape[2]
+    with (
+        engaged(executor, count) as workers,
+        progress.bar(tables.rows.size, "fits", "sweep", int(tables.done.sum()) * methods) as advance,
+    ):
+
+        def keep(batch: Batch, rows: Any) -> None:
+            cells = batch.point, slice(batch.replicates.start, batch.replicates.stop)
+            if journal is not None:
+                journal.add(batch.point, batch.replicates.start, rows)
+            tables.rows[cells], tables.done[cells] = rows, True
+            advance(rows.size)
+
+        _dispatch(plan, workers, keep, journal.commit_if_due if journal is not None else lambda: None)
+
+
+def sweep(
+    study: Study | Mapping[str, Any] | formats.PathLike,
+    *,
+    out: formats.PathLike | None = None,
+    executor: Any = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+) -> Sweep:
+    """Simulate and fit every cell of a study. The rows are the same wherever they run, and however often it stops.
+
+    Args:
+        study: a `Study`, a dict of its arguments, or the path of a TOML file.
+        out: an HDF5 file that keeps the rows as they come. If it holds this study already, only the missing
+            cells are run; `replicates` may have been raised.
+        executor: a Dask `Client` or a `concurrent.futures.Executor`. By default, this machine.
+        workers: how many batches run at once. By default, as many as there are cores, or as the executor has.
+        overwrite: start afresh, and replace `out`.
+
+    Returns:
+        The rows. A fit that fails is a row with a `status`.
+
+    Raises:
+        ValueError: before any work starts, for a fault in the study, or a file that holds something else.
+    """
+    study, workers = as_study(study), check_workers(executor, workers)
+    preflight.check_fits(study)
+    path, old, journal = None if out is None else formats.as_path(out), None, None
+    with contextlib.ExitStack() as stack:
+        if path is not None:
+            draft = stack.enter_context(sole_writer(path))
+            old = _resumed(study, path) if path.exists() and not overwrite else None
+        tables = _blank(study) if old is None else old if old.rows.shape == study.shape else _widened(old, study)
+        is_new, old = tables is not old, None
+        if path is not None and is_new:
+            durable.require_room(path, tables.layout)
+        plan = Plan(study, tables.done, preflight.check_points(study, tables.done.sum(1) < study.replicates))
+        if plan.left:
+            if path is not None:
+                if is_new:
+                    write_tables(tables, path, draft)
+                journal = stack.enter_context(contextlib.closing(Journal(path, tables)))
+            _compute(plan, tables, journal, executor, workers)
+    return Sweep(study, tables)
