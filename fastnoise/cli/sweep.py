@@ -28,7 +28,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import CancelledError
 from typing import Any
 
 from .common import DONE, NO_FIT, add_overwrite, announce_compiling, check_figure, check_output, note, whole_number
@@ -78,10 +78,7 @@ def run(arguments: argparse.Namespace) -> int:
     cluster = _connected(arguments.scheduler, advice) if arguments.scheduler else contextlib.nullcontext()
     with resumable(arguments.out, arguments.overwrite), cluster as client:
         settings = {name: getattr(arguments, name) for name in ("out", "workers", "overwrite")}
-        try:
-            result = sweep(study, executor=client, **settings)
-        except BrokenExecutor as error:
-            raise ValueError(f"{error}. {advice}") from None
+        result = sweep(study, executor=client, **settings)
     if arguments.plot:
         result.plot().savefig(arguments.plot)
         note(f"Drew {arguments.plot}.")

@@ -68,5 +68,6 @@ def plot_run(run: Run) -> Figure:
         right.stairs(counts / (len(sample) * np.diff(edges)), edges, fill=True, color="0.85", label="observed y")
         right.plot(x, run.model.density(x), color=ORANGE, linestyle="--", label="model, hidden x")
         right.set(title="Density", xlabel="y")
-        right.legend()
+        right.set_ylim(0, 1.3 * right.get_ylim()[1])  # room for the legend
+        right.legend(loc="upper right")
     return drawing

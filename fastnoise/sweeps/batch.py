@@ -21,7 +21,7 @@ from ..kernels.compile import serial
 from ..kernels.random import WIDTH
 from ..model import Model
 from ..simulation import Walk
-from . import rows
+from . import blas, rows
 from .replay import Replay
 from .study import Study
 
@@ -95,7 +95,7 @@ def run_batch(batch: Batch, stop: threading.Event | None = None) -> tuple[NDArra
             raise CancelledError
 
     began, found = time.perf_counter(), []
-    with serial(), progress.hidden():
+    with serial(), blas.single_threaded(), progress.hidden():
         for replicate, seed, y in zip(batch.replicates, batch.seeds, _series(batch, pause), strict=True):
             for options in batch.options:
                 pause()

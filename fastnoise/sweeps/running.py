@@ -80,7 +80,7 @@ def _dispatch(plan: Plan, workers: Workers, keep: Callable[[Batch, Any], None], 
 def _compute(plan: Plan, tables: Tables, journal: Journal | None, executor: Any, count: int | None) -> None:
     methods = tables.rows.shape[2]
     with (
-        engaged(executor, count) as workers,
+        engaged(executor, count, plan.left) as workers,
         progress.bar(tables.rows.size, "fits", "sweep", int(tables.done.sum()) * methods) as advance,
     ):
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 import contextlib
 import os
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
 from .. import checks
 from ..kernels.compile import thread_count
 from .batch import Batch, run_batch
+from .local import LocalPool
 
-MAX_WORKERS = 100_000
+MAX_WORKERS, MAX_LOCAL_WORKERS = 100_000, 1024
 _RECOUNT = 5.0  # seconds between counts of a cluster's workers, which come and go
 
 
@@ -36,7 +36,8 @@ def _is_dask(executor: Any) -> bool:
 def check_workers(executor: Any, workers: int | None) -> int | None:
     if executor is not None and (isinstance(executor, type) or not callable(getattr(executor, "submit", None))):
         raise ValueError(f"executor is {executor!r}; give a Dask Client, a concurrent.futures.Executor, or None")
-    return None if workers is None else checks.whole("workers", workers, 1, MAX_WORKERS)
+    most = MAX_LOCAL_WORKERS if executor is None else MAX_WORKERS
+    return None if workers is None else checks.whole("workers", workers, 1, most)
 
 
 def _cluster_size(client: Any) -> Callable[[], int]:
@@ -53,15 +54,12 @@ def _cluster_size(client: Any) -> Callable[[], int]:
 
 
 @contextlib.contextmanager
-def engaged(executor: Any, workers: int | None) -> Iterator[Workers]:
-    """The user's executor is left running; our own threads are stopped."""
+def engaged(executor: Any, workers: int | None, cells: int) -> Iterator[Workers]:
+    """The user's executor is left running; our own workers are stopped."""
     if executor is None:
-        count, stop = workers or thread_count(), threading.Event()
-        with ThreadPoolExecutor(count, "fastnoise") as pool:
-            try:
-                yield Workers(lambda batch: pool.submit(run_batch, batch, stop), lambda: count, 0.25)
-            finally:
-                stop.set()
+        count = workers or thread_count()
+        with contextlib.closing(LocalPool(count, cells)) as pool:
+            yield Workers(pool.submit, lambda: count, 0.25)
     elif _is_dask(executor):
         cluster = executor.get_executor(pure=False)
         size = _cluster_size(executor)
