@@ -9,39 +9,51 @@ from ._version import __version__
 
 # Names load on first use, so that `fastnoise --help` and the file reader never wait for Numba.
 _HOMES = {
+    "Comparison": "estimators.compare",
     "Fit": "result",
     "Model": "model",
     "Moments": "moments",
     "Run": "io.runs",
     "Series": "series",
+    "Smoothed": "filtering",
     "Study": "sweeps.study",
     "Sweep": "sweeps.result",
+    "compare_degrees": "estimators.compare",
     "conditional_moments": "moments",
     "fit": "estimators",
     "load": "io.loading",
+    "log_likelihood": "filtering",
     "read_series": "io.readers",
     "simulate": "simulation",
+    "smooth": "filtering",
     "sweep": "sweeps.running",
 }
 __all__ = [
+    "Comparison",
     "Fit",
     "Model",
     "Moments",
     "Run",
     "Series",
+    "Smoothed",
     "Study",
     "Sweep",
     "__version__",
+    "compare_degrees",
     "conditional_moments",
     "fit",
     "load",
+    "log_likelihood",
     "read_series",
     "simulate",
+    "smooth",
     "sweep",
 ]
 
 if TYPE_CHECKING:
     from .estimators import fit
+    from .estimators.compare import Comparison, compare_degrees
+    from .filtering import Smoothed, log_likelihood, smooth
     from .io.loading import load
     from .io.readers import read_series
     from .io.runs import Run

@@ -50,6 +50,19 @@ class Sample:
         gaps = gaps[:: max(1, len(gaps) // 256)]
         return float(np.sort(gaps)[len(gaps) // 2])
 
+    @functools.cached_property
+    def lattice(self) -> float:
+        """The step of the grid that the values were rounded to, or 0 if it is too fine to matter."""
+        steps = (self.ordered[1:] - self.ordered[:-1]) / self.resolution
+        steps = steps[steps > 1e-3]
+        on_grid = len(steps) < len(self.ordered) / 2 and np.mean(abs(steps - np.rint(steps)) < 0.02) > 0.9
+        return self.resolution if on_grid else 0.0
+
+    def halfway(self, edges: Floats) -> Floats:
+        """Edges that sort the values as these do, but lie halfway between two points of their grid."""
+        nearest = self.ordered[np.maximum(self.ordered.searchsorted(edges) - 1, 0)]
+        return nearest + (np.ceil((edges - nearest) / self.lattice - 1e-6) - 0.5) * self.lattice
+
     def between_values(self, edges: Floats) -> Floats:
         """Move edges off the values, so that rounding cannot move a sample, and rounded values fill whole bins."""
         nearest = self.ordered[np.maximum(self.ordered.searchsorted(edges, "right") - 1, 0)]
@@ -64,7 +77,7 @@ class Sample:
         if low == high:
             low, high = self.ordered[[0, -1]]
         margin = 0.5001 * self.resolution
-        return np.linspace(low - margin, high + margin, count + 1)
+        return np.linspace(low - margin, high + 1.001 * margin, count + 1)  # lopsided, to miss rounded values
 
     def logit_edges(self, count: int, tail: float) -> Floats:
         """Edges at quantiles that are even in logit, from `tail` to 1 − `tail`: narrow in the tails."""

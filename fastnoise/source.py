@@ -24,6 +24,7 @@ class Source:
     Attributes:
         parts: sliceable arrays, each of one or more whole segments; a 2-D part is read row after row.
         breaks: where each segment starts, and last the total length.
+        shape: of y, or a list of its segments' lengths.
         hidden: ascending positions that read as gaps.
         about: the name, units and reading notes, where y had any.
     """
@@ -31,6 +32,7 @@ class Source:
     parts: list[Any]
     breaks: NDArray[np.int64]
     about: Series = field(default_factory=lambda: Series(np.empty(0)))
+    shape: tuple[int, ...] | list[int] = (-1,)
     hidden: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
 
     def __post_init__(self) -> None:
@@ -67,6 +69,12 @@ class Source:
                     yield part[top + 1 : bottom].reshape(-1)
                     yield part[bottom, : last - bottom * width]
             start, index = offset + last, index + 1
+
+    def reshape(self, values: Floats) -> Any:
+        """One value for each sample, laid out as y was."""
+        return (
+            np.split(values, np.cumsum(self.shape)[:-1]) if isinstance(self.shape, list) else values.reshape(self.shape)
+        )
 
     def step(self, dt: float | None) -> float:
         """The dt that was given, or else the one that y carries."""
@@ -150,7 +158,7 @@ def as_source(y: Any) -> Source:
         if steps and steps[-1] > steps[0] * (1 + 1e-6):
             raise ValueError(f"the segments have different steps, {steps[0]:g} to {steps[-1]:g}; fit each step alone")
         parts = [_check_type(segment.values) for segment in segments if segment.values.size]
-        source = Source(parts, np.cumsum([0, *(part.size for part in parts)]), segments[0])
+        source = Source(parts, np.cumsum([0, *(part.size for part in parts)]), segments[0], list(map(len, segments)))
     else:
         series = _unwrap(y)
         values = _check_type(series.values)
@@ -159,9 +167,10 @@ def as_source(y: Any) -> Source:
         length = values.size if values.shape[-1] == 1 else values.shape[-1]  # a single column is one series
         if length < 5 and values.size > 10 * length**2:
             raise ValueError(f"y has shape {values.shape}, but time runs along the last axis; give y.T or one column")
+        shape = tuple(values.shape)
         if isinstance(values, np.ndarray) and values.flags.c_contiguous:
             values = values.reshape(-1)
-        source = Source([values], np.arange(0, values.size + 1, max(length, 1)), series)
+        source = Source([values], np.arange(0, values.size + 1, max(length, 1)), series, shape)
     if len(source) == 0:
         raise ValueError(f"y is empty; {_SHAPES}")
     return source

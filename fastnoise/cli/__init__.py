@@ -17,7 +17,7 @@ from collections.abc import Sequence
 from .._version import __version__
 from .common import BAD_INPUT, note
 
-COMMANDS = ("demo", "fit", "simulate", "sweep", "show")
+COMMANDS = ("demo", "fit", "compare", "smooth", "simulate", "sweep", "show")
 _ABOUT = "Recover the drift, the diffusion and the measurement noise of a Langevin process from a noisy series."
 _EPILOG = """examples:
   fastnoise demo

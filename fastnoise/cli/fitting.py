@@ -5,11 +5,22 @@ from __future__ import annotations
 import argparse
 import contextlib
 import dataclasses
+import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from ..io.readers import options
-from .common import DONE, NO_FIT, announce_compiling, note, numbers, whole_number
+from .common import (
+    DONE,
+    NO_FIT,
+    add_overwrite,
+    announce_compiling,
+    check_figure,
+    check_output,
+    note,
+    numbers,
+    whole_number,
+)
 
 if TYPE_CHECKING:
     from ..result import Fit
@@ -78,3 +89,27 @@ def opened(arguments: argparse.Namespace) -> Iterator[Series]:
 
 def exit_status(fit: Fit) -> int:
     return DONE if fit.converged else NO_FIT
+
+
+def add_outputs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON instead of the report")
+    parser.add_argument("--plot", metavar="FIGURE", help="draw the fit, as .png, .pdf or .svg")
+    parser.add_argument("--out", metavar="FILE.h5", help="store the fit, for `fastnoise show`")
+    add_overwrite(parser)
+
+
+def check_outputs(arguments: argparse.Namespace) -> None:
+    check_figure(arguments.plot, arguments.overwrite, arguments.file, arguments.out)
+    check_output(arguments.out, arguments.overwrite, arguments.file)
+
+
+def deliver(arguments: argparse.Namespace, report: Any, fit: Fit) -> int:
+    """Print the report, store and draw the fit, and give the exit status."""
+    print(json.dumps(report.to_dict(), indent=2, allow_nan=False) if arguments.json else report)
+    if arguments.out:
+        fit.save(arguments.out, overwrite=arguments.overwrite)
+        note(f"Stored the fit in {arguments.out}.")
+    if arguments.plot:
+        fit.plot().savefig(arguments.plot)
+        note(f"Drew {arguments.plot}.")
+    return exit_status(fit)

@@ -13,7 +13,7 @@ from ..result import Fit
 from .finish import finish
 from .problem import pose
 
-METHODS = {"lind": ".lind", "moments": ".moments"}
+METHODS = {"lind": ".lind", "moments": ".moments", "likelihood": ".likelihood"}
 
 
 def check_method(method: Any) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra import Floats
+from ..algebra import Floats, derivative, evaluate
 from ..kernels import binned
 from ..kernels import levenberg as lm
 from ..sums import Sums
@@ -61,9 +61,23 @@ class _Cost:
         self.taus = np.stack([tau - half, tau + half], axis=1)
         self.windows = Windows(sums.edges, tau, lags.width, pairs[..., 0])
         # Numerical errors must stay below statistical ones, which fall as the root of n.
-        finer = max(len(problem.source) / 1e6, 1.0) ** 0.25
-        self.settings = np.array([max(finer**-0.3, 0.5), problem.pilot.relaxation / (16 * finer)])
-        self.grid = self._grid(round(128 * finer))
+        self.finer = max(len(problem.source) / 1e6, 1.0) ** 0.25
+        self.grid = self._grid(round(160 * self.finer))
+        centre, scale = problem.units.centre, problem.units.scale
+        self.rounding = (problem.sample.lattice / scale) ** 2 / 12
+        if self.rounding:
+            self.edges = (problem.sample.halfway(centre + scale * sums.edges) - centre) / scale
+
+    def _settings(self, theta: Floats) -> Floats:
+        settings = np.array([max(self.finer**-0.3, 0.5), self.rounding, 0.0, 0.05 / self.finer])
+        if self.grid is not None:
+            split, pilot = self.problem.units.split, self.problem.pilot
+            x = math.sqrt(pilot.signal) * np.linspace(-1.5, 1.5, 7)
+            rates = abs(evaluate(derivative(theta[1:split]), x)) + abs(
+                evaluate(derivative(derivative(theta[split:])), x)
+            )
+            settings[2] = settings[3] / max(float(rates.mean()), 1 / pilot.relaxation)
+        return settings
 
     def _grid(self, nodes: int) -> Floats | None:
         """For the backward equation: even across the signal, and widening beyond. None if there is no need."""
@@ -77,10 +91,18 @@ class _Cost:
     def minimise(self, weights: Weights, start: Floats, tolerance: float, limit: int = 100) -> Attempt:
         space, split = self.problem.space, self.problem.units.split
         predicted = np.zeros((*self.observed.shape, len(start) + 1))
-        model = split, self.edges, self.taus, self.grid, self.settings
+        model = split, self.edges, self.taus, self.grid, self._settings(start)
         data = self.observed, weights.whitening, weights.shared
-        status, state = binned.minimise(*space.arguments(start), *model, *data, tolerance, limit, predicted)
+        arguments = *space.arguments(start), *model, *data, tolerance, limit, predicted
+        status, state = binned.minimise(*arguments)
         return Attempt(space.theta(state[lm.BEST]), state[lm.NUMBERS, lm.COST], status, predicted)
+
+
+def predict(problem: Problem, sums: Sums, theta: Floats) -> Floats:
+    """θ's moments, as [bin, 2·window + moment]; NaN where it has no density."""
+    cost = _Cost(problem, sums)
+    attempt = cost.minimise(weights_from_data(cost.windows, cost.observed, theta[0], problem.pilot), theta, 0.0, 1)
+    return attempt.predicted[..., 0] * (math.nan if attempt.status == lm.BAD_START else 1)
 
 
 def _relaxation(problem: Problem, theta: Floats) -> float:

@@ -23,10 +23,8 @@ _PLAUSIBLE_F = 40.0
 def _choose_edges(problem: Problem) -> Floats:
     if isinstance(problem.bins, np.ndarray):
         return problem.bins
-    sample = problem.sample
     count = problem.bins or max(min(DEFAULT_BINS, len(problem.source) // 50), problem.units.size)
-    edges = sample.even_edges(count)
-    return sample.between_values(edges) if sample.resolution > (edges[1] - edges[0]) / 20 else edges
+    return problem.sample.even_edges(count)
 
 
 def _is_centred(problem: Problem) -> bool:

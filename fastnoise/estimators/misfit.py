@@ -11,13 +11,13 @@ import math
 import numpy as np
 
 from ..algebra import Floats
-from ..quantiles import student
+from ..quantiles import fisher_as_normal, student
 from ..sums import Sums
 from .errors import solve
 from .exact import Solution
 from .problem import Problem
 
-LEVEL = 0.01  # the chance that any test fails for a true model
+LEVEL = 0.005  # the chance that a true model fails any single test, and that it fails the joint one
 _SMALLEST_EFFECT = 5e-4  # in standard deviations of one sample; smaller misfits may be the numerics' own
 
 
@@ -62,7 +62,21 @@ def failed_tests(problem: Problem, sums: Sums, solution: Solution) -> dict[str, 
     distinct = norms > 1e-9 * products.diagonal()[free:]
     for k in np.flatnonzero(distinct & (abs(means) > np.maximum(threshold * spreads, least))):
         found[kinds[k]] = max(found.get(kinds[k], 0.0), abs(means[k]) / max(spreads[k], 1e-300))
+    if not found and blocks >= 32 and (distinct & (abs(means) > least)).any():
+        joint = _joint_size(scores[:, distinct] / np.maximum(spreads[distinct], 1e-300))
+        if joint > student(1 - LEVEL, math.inf):
+            found["joint"] = joint
     return found
+
+
+def _joint_size(scores: Floats) -> float:
+    """Hotelling's test that all columns have mean 0, as a normal deviate. It finds a misfit that is spread thin."""
+    blocks, means = len(scores), scores.mean(0)
+    variances, axes = np.linalg.eigh((scores - means).T @ (scores - means))
+    kept = variances > 1e-9 * variances[-1]
+    rank = int(kept.sum())
+    ratio = blocks * ((means @ axes[:, kept]) ** 2 / variances[kept]).sum()
+    return fisher_as_normal(ratio * (blocks - rank) / rank, rank, blocks - rank) if rank else 0.0
 
 
 def noise_memory(problem: Problem) -> tuple[float, int]:

@@ -11,8 +11,6 @@ from ..sums import Lags
 from . import exact, verdicts
 from .problem import Estimate, Problem
 
-_SNAP = 1.5  # a σ² within this many errors of 0 is set to 0
-
 
 def _choose_lags(problem: Problem) -> Lags:
     """Out to where the process has moved a few times the noise, up to about a third of its relaxation time."""
@@ -42,10 +40,9 @@ def estimate(problem: Problem) -> Estimate:
         return white
     solution = exact.solve(problem, lines.sums, problem.starts())
     result = Estimate(solution.theta, solution.theta, solution.covariance, solution.freedom, solution.status, lines)
-    variance, error = solution.theta[0], math.sqrt(solution.covariance[0, 0])
-    if 0 < variance < _SNAP * error:
-        # Keeping the positive errors of σ² but not the negative ones would bias d20 where there is no noise.
-        result.theta = solution.theta - solution.covariance[0] * (variance / error**2)
-        result.theta[0] = 0.0
     verdicts.judge(problem, result, solution)
+    if "no_noise" in result.verdicts and result.theta[0] > 0:
+        # Keeping the positive errors of σ², and not the negative ones, would bias D2 where there is no noise.
+        result.theta = result.theta - result.covariance[0] * (result.theta[0] / result.covariance[0, 0])
+        result.theta[0] = 0.0
     return result

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,12 @@ class Problem:
     @functools.cached_property
     def space(self) -> Space:
         return Space.holding(self.units, self.fixed)
+
+    def with_degrees(self, drift_degree: int, diffusion_degree: int) -> Problem:
+        """The same series under another model, with nothing fixed."""
+        names = parameter_names(drift_degree, diffusion_degree)
+        units = replace(self.units, split=drift_degree + 2, size=len(names))
+        return replace(self, units=units, names=names, fixed={}, start={})
 
     def one_pass(self, edges: Floats, lags: Lags) -> Lines:
         """Sum the series, for edges in the user's units."""

@@ -6,10 +6,12 @@ import math
 
 import numpy as np
 
+from ..checks import MAX_DEGREE
 from ..kernels import levenberg as lm
 from ..quantiles import student
+from ..sums import Sums
 from . import misfit
-from .exact import Solution
+from .exact import Solution, solve
 from .lines import Lines
 from .problem import Estimate, Problem
 from .search import has_converged
@@ -56,30 +58,43 @@ def _later_lags(problem: Problem, result: Estimate) -> str:
     return f"{cause}Try later lags: lags={lags} (--lags {','.join(map(str, lags))})."
 
 
+_WHERE = {
+    "lag": "how the moments grow with the lag",
+    "drift": "the shape of M1 across y",
+    "diffusion": "the shape of M2 across y",
+    "density": "M1 at the shortest lags, which mirrors the density of y",
+    "noise": "the shape of M2 at the shortest lags",
+    "joint": "the moments in many small ways",
+}
+
+
+def _wider_model(problem: Problem, sums: Sums) -> str | None:
+    """Advice to use the first wider model that passes the tests on the same sums, if one does."""
+    drift, diffusion = problem.units.split - 2, problem.units.size - problem.units.split - 1
+    odd, even = drift + 1 + drift % 2, diffusion + 2 - diffusion % 2  # the next degrees that suit the whole line
+    choices = [(drift, diffusion)] * bool(problem.fixed) + [(odd, diffusion), (drift, even), (odd, even)]
+    for degrees in choices:
+        if max(degrees) > min(MAX_DEGREE, len(sums.edges) - 4):
+            continue
+        wider = problem.with_degrees(*degrees)
+        solution = solve(wider, sums, wider.starts()[:2])
+        if has_converged(solution.status) and not misfit.failed_tests(wider, sums, solution):
+            changed = [(name, new) for name, new in zip(("drift", "diffusion"), degrees, strict=True)]
+            changed = [pair for pair, old in zip(changed, (drift, diffusion), strict=True) if pair[1] != old]
+            keywords = " and ".join(f"{name}_degree={new} (--{name}-degree {new})" for name, new in changed)
+            freed = "with no parameter fixed" * bool(problem.fixed)
+            return f"Try {' '.join(filter(None, [keywords, freed]))}, which passes these tests."
+    return None
+
+
 def _poor_fit(problem: Problem, result: Estimate, failed: dict[str, float]) -> str:
-    split, size = problem.units.split, problem.units.size
-    drift = f"drift_degree={split - 1 + (split % 2)}"
-    diffusion = f"diffusion_degree={size - split + (size - split) % 2}"
     worst = max(failed, key=failed.__getitem__)
-    if failed.get("lag", 0) > failed[worst] / 2:
-        worst = "lag"
-    where, remedy = {
-        "lag": ("how the moments grow with the lag", ""),
-        "drift": ("the shape of M1 across y", f"Try {drift}."),
-        "diffusion": ("the shape of M2 across y", f"Try {diffusion}."),
-        "density": (
-            "M1 at the shortest lags, which mirrors the density of y",
-            f"Try {drift}, or {diffusion}.",
-        ),
-        "noise": (
-            "the shape of M2 at the shortest lags",
-            f"Try {diffusion} or {drift}; or σ may vary with x.",
-        ),
-    }[worst]
-    remedy = remedy or _later_lags(problem, result)
-    if problem.fixed:
-        remedy += " A fixed value may also be wrong."
-    return f"The model misses {where}, by {failed[worst]:.0f} standard errors, so the estimates may be biased. {remedy}"
+    remedy = _wider_model(problem, result.lines.sums) or (
+        f"The next higher degrees do not mend it. {_later_lags(problem, result)} "
+        "Or the series may hold a trend, a cycle or a burst of bad samples; look at the plot."
+    )
+    size = f"by {failed[worst]:.0f} standard errors"
+    return f"The model misses {_WHERE[worst]}, {size}, so the estimates may be biased. {remedy}"
 
 
 def _too_smooth(problem: Problem, result: Estimate) -> str:
@@ -124,11 +139,9 @@ def compare_with_exact(problem: Problem, result: Estimate, solution: Solution) -
     """Say where a first-order estimate is further from the exact one than its errors let on."""
     if not has_converged(solution.status):
         return
-    split = problem.units.split
-    places = [0, min(2, split - 1), split]
-    ours, exact = result.theta[places], solution.theta[places]
-    errors = np.sqrt(result.covariance.diagonal()[places] + solution.covariance.diagonal()[places])
-    if (abs(ours - exact) > np.maximum(2 * errors, 0.05 * abs(exact))).any():
+    miss = abs(result.theta - solution.theta)[1:]
+    errors = np.sqrt(result.covariance.diagonal() + solution.covariance.diagonal())[1:]
+    if (miss > np.maximum(2 * errors, 0.005 * abs(solution.theta[1:]).max())).any():
         longest = result.lines.sums.lags.last[-1] / solution.relaxation
         result.notes.append(
             f"The paper's method is first order in the lag, and its longest lag is {longest:.2g} relaxation times "

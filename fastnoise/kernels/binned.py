@@ -15,7 +15,7 @@ from .compile import Floats, kernel, routine, task
 from .generator import spread_lanes
 from .mesh import SCORES, lay_mesh
 from .propagate import backward_equation, closed_form
-from .quadrature import FIT_DEPTH, MAX_PANELS, SMALLEST_VARIANCE, average, fill_powers
+from .quadrature import FIT_DEPTH, MAX_PANELS, average, fill_powers, kernel_variance
 from .weights import whiten
 
 
@@ -63,9 +63,9 @@ def _predict(
     theta: Floats, split: int, edges: Floats, taus: Floats, grid: Floats | None, settings: Floats, out: Floats
 ) -> bool:
     """Fill out[bin]; False where θ has no density. Without a grid the closed form is used, and only it compiled."""
-    size, fineness, longest_step = len(theta), settings[0], settings[1]
+    size, fineness, rounding = len(theta), settings[0], settings[1]
     mesh = np.empty((MAX_PANELS, SCORES + size - 1, 8))
-    sigma = math.sqrt(max(theta[0], SMALLEST_VARIANCE))
+    sigma = math.sqrt(kernel_variance(theta[0], rounding))
     panels = lay_mesh(theta, split, sigma, edges, 0.0, fineness, FIT_DEPTH / fineness, np.empty(2 * size), mesh)
     if panels == 0:
         return False
@@ -78,12 +78,12 @@ def _predict(
         closed_form(lanes, split, taus, ab)
         fill_powers(mesh[:panels], functions)
     else:
-        functions = backward_equation(theta, steps, split, taus, grid, longest_step, mesh[:panels])
+        functions = backward_equation(theta, steps, split, taus, grid, settings[2:], mesh[:panels])
         varied = 1 + 2 * len(taus)
     rows = 2 * functions.shape[1] + 1
     sums, averages = np.empty((rows, size + 1, 8)), np.empty((rows, size + 1))
     for b in range(len(out)):
-        average(mesh[:panels], functions, varied, theta[0], edges[b], edges[b + 1], sums, averages)
+        average(mesh[:panels], functions, varied, theta[0], rounding, edges[b], edges[b + 1], sums, averages)
         _noise_terms(theta[0], averages, out[b])
         if grid is None:
             _add_polynomials(averages, ab, steps, out[b])
@@ -112,8 +112,8 @@ def minimise(
 ) -> tuple[int, Floats]:
     """Minimise χ²/2 over θ = base + basis·free. With limit 1 it only evaluates.
 
-    `settings` is the mesh's fineness and the backward equation's longest step. Returns the status and the
-    optimiser's state, and leaves the moments at the best θ in `predicted`.
+    `settings` is the mesh's fineness, the variance of rounding, and the backward equation's `pace`.
+    Returns the status and the optimiser's state, and leaves the moments at the best θ in `predicted`.
     """
     size, free = len(base), len(start)
     theta, trial = np.empty(size), np.empty_like(predicted)

@@ -9,7 +9,7 @@ import numpy as np
 from . import levenberg as lm
 from .compile import Floats, kernel, routine, task
 from .mesh import SCORES, lay_mesh
-from .quadrature import FIT_DEPTH, MAX_PANELS, SMALLEST_VARIANCE, average, fill_powers
+from .quadrature import FIT_DEPTH, MAX_PANELS, average, fill_powers, kernel_variance
 
 
 @routine
@@ -36,7 +36,7 @@ def _predict(theta: Floats, split: int, y: Floats, fineness: float, out: Floats)
     """out[bin, (γ1, m1, γ2 + σ², m2), (value, ∂/∂θ…)] at each y; False where θ has no density."""
     size, powers = len(theta), max(split - 1, len(theta) - split)
     mesh = np.empty((MAX_PANELS, SCORES + size - 1, 8))
-    sigma = math.sqrt(max(theta[0], SMALLEST_VARIANCE))
+    sigma = math.sqrt(kernel_variance(theta[0], 0.0))
     panels = lay_mesh(theta, split, sigma, y, 0.0, fineness, FIT_DEPTH / fineness, np.empty(2 * size), mesh)
     if panels == 0:
         return False
@@ -44,7 +44,7 @@ def _predict(theta: Floats, split: int, y: Floats, fineness: float, out: Floats)
     fill_powers(mesh[:panels], functions)
     sums, averages = np.empty((2 * powers + 1, size + 1, 8)), np.empty((2 * powers + 1, size + 1))
     for b in range(len(y)):
-        average(mesh[:panels], functions, powers, theta[0], y[b], y[b], sums, averages)
+        average(mesh[:panels], functions, powers, theta[0], 0.0, y[b], y[b], sums, averages)
         _combine(theta, split, averages, out[b])
     return True
 

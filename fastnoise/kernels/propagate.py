@@ -126,13 +126,16 @@ def _step(grid: Floats, work: Floats, dt: float) -> None:
 
 
 @routine
-def _solve(grid: Floats, work: Floats, taus: Floats, longest_step: float, out: Floats) -> None:
-    """out[node, 2·window + (0, 1)] = A, B. The lags must ascend."""
+def _solve(grid: Floats, work: Floats, taus: Floats, pace: Floats, out: Floats) -> None:
+    """out[node, 2·window + (0, 1)] = A, B. The lags must ascend.
+
+    A step at lag τ is at most pace[0] + pace[1]·τ: fast modes die early, so later steps may be longer.
+    """
     now = 0.0
     for k in range(len(taus)):
         for side in range(2):
             ahead = taus[k, side] - now
-            steps = min(math.ceil(ahead / longest_step), 200)
+            steps = min(math.ceil(ahead / (pace[0] + pace[1] * now)), 400)
             for _ in range(steps):
                 _step(grid, work, ahead / steps)
             now = max(now, taus[k, side])
@@ -160,7 +163,7 @@ def _cubic_weights(grid: Floats, x: float, weights: Floats) -> int:
 
 @task
 def backward_equation(
-    theta: Floats, steps: Floats, split: int, taus: Floats, grid: Floats, longest_step: float, mesh: Floats
+    theta: Floats, steps: Floats, split: int, taus: Floats, grid: Floats, pace: Floats, mesh: Floats
 ) -> Floats:
     """Functions for `average`: 1, then A and B for each window, then the same set's derivative in each θ_j, j ≥ 1."""
     count = 2 * len(taus)
@@ -174,7 +177,7 @@ def backward_equation(
     for first in range(1, len(theta), VARIED):
         spread_lanes(theta, steps, first, lanes)
         _set_up(lanes, split, grid, work)
-        _solve(grid, work, taus, longest_step, solved)
+        _solve(grid, work, taus, pace, solved)
         for p in range(len(mesh)):
             for node in range(8):
                 i = _cubic_weights(grid, mesh[p, X, node], weights)

@@ -16,7 +16,6 @@ from .compile import Floats, inline, kernel, routine
 from .mesh import LOG_WEIGHT, SCORES, SPAN, X, lay_mesh
 from .simd import Vec, absolute, fma, full8, load8, store, total, where
 
-SMALLEST_VARIANCE = 4e-8  # of the noise, in unit scale; below it, averages are continued linearly in σ²
 MAX_PANELS = 3000
 FIT_DEPTH = 20.0
 _NORMAL = 1 / math.sqrt(2 * math.pi)
@@ -33,8 +32,13 @@ def _point_weights(x: Vec, log_weight: Vec, y: float, sigma: float) -> tuple[Vec
 
 
 @inline
-def _bin_weights(x: Vec, log_weight: Vec, low: float, high: float, sigma: float) -> tuple[Vec, Vec, Vec, Vec, Vec, Vec]:
-    """p·w_k, where w_k(x) = E[εᵏ; x + ε in the bin], for k = 0, 1, 2; then their derivatives in σ²."""
+def _bin_weights(
+    x: Vec, log_weight: Vec, low: float, high: float, sigma: float, rounding: float
+) -> tuple[Vec, Vec, Vec, Vec, Vec, Vec]:
+    """p·w_k, where w_k(x) = E[εᵏ; x + ε in the bin], for k = 0, 1, 2; then their derivatives in σ².
+
+    Rounded values add their rounding error to ε, to first order in its variance (as in Sheppard's correction).
+    """
     a, b = (low - x) * (1 / sigma), (high - x) * (1 / sigma)
     at_a, at_b = special.exp(fma(a * a, -0.5, log_weight)), special.exp(fma(b * b, -0.5, log_weight))
     tail_a, tail_b = at_a * special.scaled_tail(absolute(a)), at_b * special.scaled_tail(absolute(b))
@@ -46,12 +50,18 @@ def _bin_weights(x: Vec, log_weight: Vec, low: float, high: float, sigma: float)
     variance = sigma * sigma
     return (
         w0,
-        zeroth * sigma,
-        (w0 + first) * variance,
+        zeroth * (sigma + rounding / sigma),
+        (w0 + first) * variance + fma(first, 2.0, w0) * rounding,
         first * (0.5 / variance),
-        (zeroth + second) * (0.5 / sigma),
-        fma(third, 0.5, w0 + first),
+        (zeroth + second + (second - zeroth) * (rounding / variance)) * (0.5 / sigma),
+        fma(third, 0.5, w0 + first) + fma(first, -0.5, third) * (rounding / variance),
     )
+
+
+@inline
+def kernel_variance(variance: float, rounding: float) -> float:
+    """The variance of the Gaussian kernel that is integrated. Below its floor, averages go on linearly in σ²."""
+    return max(variance - rounding, rounding / 4, 4e-8)
 
 
 @inline
@@ -75,6 +85,7 @@ def average(
     functions: Floats,
     varied: int,
     variance: float,
+    rounding: float,
     low: float,
     high: float,
     sums: Floats,
@@ -85,10 +96,11 @@ def average(
     Args:
         functions: f_i at the nodes, as [panel, i, node]. f_0 must be 1.
         varied: how many of the functions, from the first, get derivatives.
+        variance, rounding: σ², and the part of it that comes from rounding y to a grid with the bin's edges on it.
         sums: scratch, the shape of `out` with one more axis of 8.
         out: column 0 is the average, and column 1 + j its derivative in θ_j.
     """
-    used = max(variance, SMALLEST_VARIANCE)
+    used = kernel_variance(variance, rounding)
     sigma, precision = math.sqrt(used), 0.5 / used
     last, derivatives = len(out) - 1, out.shape[1] - 1
     top = -math.inf
@@ -105,7 +117,7 @@ def average(
         if low == high:
             w0, w1, w2, d0, d1, d2 = _point_weights(x, log_weight, low, sigma)
         else:
-            w0, w1, w2, d0, d1, d2 = _bin_weights(x, log_weight, low, high, sigma)
+            w0, w1, w2, d0, d1, d2 = _bin_weights(x, log_weight, low, high, sigma, rounding)
         for i in range(functions.shape[1]):
             f = load8(functions, (p, i))
             _add(sums, 2 * i, w0 * f, d0 * f, panel, derivatives if i < varied else 0)
@@ -118,7 +130,7 @@ def average(
             out[row, j] = 0.0
             if row < 2 * varied or row == last:
                 out[row, j] = total(fma(load8(sums, (0, j)), -mean, load8(sums, (row, j)))) * inverse
-        out[row, 0] = mean + out[row, 1] * (variance - used)
+        out[row, 0] = mean + out[row, 1] * (variance - rounding - used)
 
 
 @routine

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import html
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ..result import Fit
 from . import wording
+
+if TYPE_CHECKING:
+    from ..estimators.compare import Comparison
 
 
 def escape(text: str) -> str:
@@ -30,3 +34,8 @@ def fit_as_html(fit: Fit) -> str:
         *(f"<p><strong>{label}</strong>: {escape(text)}</p>" for label, text in wording.verdicts(fit)),
     ]
     return "\n".join([*parts, "</div>"])
+
+
+def comparison_as_html(comparison: Comparison) -> str:
+    headings, *rows = wording.comparison_rows(comparison)
+    return f"<p>{wording.choice(comparison)}</p>\n{table(headings, rows)}\n{fit_as_html(comparison.best)}"

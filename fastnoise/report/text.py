@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ..result import Fit
 from . import wording
+
+if TYPE_CHECKING:
+    from ..estimators.compare import Comparison
 
 WIDTH = 100
 
@@ -35,3 +39,8 @@ def describe_fit(fit: Fit) -> str:
         body += ["", *figures]
     verdicts = [paragraph(label, text) for label, text in wording.verdicts(fit)]
     return "\n".join([wording.title(fit), "", *(f"  {line}".rstrip() for line in body), "", *verdicts])
+
+
+def describe_comparison(comparison: Comparison) -> str:
+    rows = [f"  {line}" for line in table(wording.comparison_rows(comparison), right=range(5))]
+    return "\n".join([wording.choice(comparison), "", *rows, "", describe_fit(comparison.best)])

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ..result import Fit
+
+if TYPE_CHECKING:
+    from ..estimators.compare import Comparison
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 HEADINGS = ("parameter", "estimate", "error", "95% interval", "unit")
@@ -113,3 +117,19 @@ def verdicts(fit: Fit) -> list[tuple[str, str]]:
     """(label, sentence) for each flag and note."""
     passed = [("ok", "The fit converged, and no test finds fault with the model.")]
     return (list(fit.verdicts.items()) or passed) + [("note", note) for note in fit.notes]
+
+
+def comparison_rows(comparison: Comparison) -> list[tuple[str, ...]]:
+    """Headings, then a row for each model; AIC and BIC are counted from the chosen model's."""
+    rows = [("drift degree", "diffusion degree", "log-likelihood", "ΔAIC", "ΔBIC", "flags")]
+    for (drift, diffusion), fit in comparison.fits.items():
+        aic, bic = (f"{fit.details[key] - comparison.best.details[key]:.1f}" for key in ("aic", "bic"))
+        rows.append(
+            (str(drift), str(diffusion), f"{fit.details['log_likelihood']:.1f}", aic, bic, " ".join(fit.verdicts))
+        )
+    return [*rows]
+
+
+def choice(comparison: Comparison) -> str:
+    drift, diffusion = comparison.degrees
+    return f"{comparison.criterion.upper()} picks drift degree {drift} and diffusion degree {diffusion}."

@@ -1,0 +1,98 @@
+"""Choosing the polynomial degrees by likelihood."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks, progress
+from ..result import Fit, plain
+from ..source import as_source
+from . import fit
+
+CRITERIA = ("bic", "aic")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare_degrees` returns. It prints as a table.
+
+    Attributes:
+        fits: by (drift degree, diffusion degree), best first. Fits that did not converge come last.
+        criterion: "bic" or "aic".
+    """
+
+    fits: dict[tuple[int, int], Fit]
+    criterion: str
+
+    @property
+    def degrees(self) -> tuple[int, int]:
+        """The chosen degrees of the drift and the diffusion."""
+        return next(iter(self.fits))
+
+    @property
+    def best(self) -> Fit:
+        return self.fits[self.degrees]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON types: the choice, a row for each model, and the best fit."""
+        rows = [
+            {"drift_degree": drift, "diffusion_degree": diffusion, "flags": list(result.verdicts)}
+            | {key: result.details[key] for key in ("log_likelihood", *CRITERIA)}
+            for (drift, diffusion), result in self.fits.items()
+        ]
+        choice = dict(zip(("drift_degree", "diffusion_degree"), self.degrees, strict=True))
+        return plain(choice | {"criterion": self.criterion, "table": rows, "best": self.best.to_dict()})
+
+    def __repr__(self) -> str:
+        from ..report.text import describe_comparison
+
+        return describe_comparison(self)
+
+    def _repr_html_(self) -> str:
+        from ..report.html import comparison_as_html
+
+        return comparison_as_html(self)
+
+
+def _degrees(name: str, given: Any) -> list[int]:
+    degrees = sorted({checks.whole(name, k, 0, checks.MAX_DEGREE) for k in (given if np.iterable(given) else [given])})
+    if not degrees:
+        raise ValueError(f"{name} is empty; give at least one degree")
+    return degrees
+
+
+def compare_degrees(
+    y: Any,
+    *,
+    dt: float | None = None,
+    drift_degrees: Iterable[int] = (1, 2, 3),
+    diffusion_degrees: Iterable[int] = (0, 1, 2),
+    criterion: str = "bic",
+    fixed: Mapping[str, float] | None = None,
+) -> Comparison:
+    """Fit every pair of degrees by likelihood, and pick the one with the lowest criterion.
+
+    Args:
+        y, dt: as for `fit`.
+        drift_degrees, diffusion_degrees: the candidates.
+        criterion: "bic", which finds the true degrees in a long series, or "aic", which is more generous.
+        fixed: parameters to hold; every candidate must have them.
+    """
+    if criterion not in CRITERIA:
+        raise ValueError(f"criterion is {criterion!r}; choose 'bic' or 'aic'")
+    source, fits = as_source(y), {}
+    pairs = [
+        *itertools.product(_degrees("drift_degrees", drift_degrees), _degrees("diffusion_degrees", diffusion_degrees))
+    ]
+    with progress.bar(len(pairs), "models", "comparing") as advance, progress.hidden():
+        for drift, diffusion in pairs:
+            options: dict[str, Any] = {"drift_degree": drift, "diffusion_degree": diffusion, "fixed": fixed}
+            fits[drift, diffusion] = fit(source, dt=dt, method="likelihood", **options)
+            advance(1)
+    order = sorted(fits, key=lambda pair: (not fits[pair].converged, fits[pair].details[criterion]))
+    return Comparison({pair: fits[pair] for pair in order}, criterion)

@@ -1,0 +1,244 @@
+"""One step of the exact filter: predict the hidden x on the grid, then weigh it by the sample.
+
+Beliefs are [node, lane]; lane 0 is the model itself, and the others are its near neighbours. Only the window
+of nodes that holds probability is touched.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import special
+from .compile import Floats, Ints, inline, routine
+from .simd import Vec, fma, full8, lane, load8, store, total, where
+from .transition import PAD
+
+SLACK = 8  # spare rows after the last node, which vectors may run into
+FLOOR = 6e-9  # no sample is less likely than a normal deviate of 6; that caps an outlier's pull
+SURPRISE = 1e4  # within this factor of the floor, the belief allows that the sample was an outlier
+_KEPT = 1e-9  # the smallest probability that stays in the window
+SCALE = 3  # the last row of `weights`
+_LANE = np.arange(8.0)
+
+
+class Chain(NamedTuple):
+    """A model on a grid of `nodes` nodes. The tables that vectors run over have SLACK more rows."""
+
+    x: Floats
+    cells: Floats  # [node] holds its width, and the least density that a sample there is given
+    lagrange: Floats  # [node, k] is 1/(width·Π(x_k − x_m)) over the eight nodes from this one
+    noise_window: Ints  # [node] holds the nodes within the noise's reach of a sample between it and the next
+    band: Floats
+    sources: Ints
+    stationary: Floats
+    noise: Floats  # σ² in each lane
+    nodes: int
+
+
+@inline
+def locate(x: Floats, nodes: int, y: float) -> int:
+    """The last node at or below y, or else the first. It does not branch on y, which no predictor could guess."""
+    node, span = 0, nodes
+    while span > 1:
+        half = span >> 1
+        node += half * (x[np.uint64(node + half)] <= y)
+        span -= half
+    return node
+
+
+@routine
+def restart(chain: Chain, belief: Floats) -> tuple[int, int]:
+    low, high = chain.nodes, 0
+    for j in range(chain.nodes):
+        store(belief, j, load8(chain.stationary, j))
+        if chain.stationary[j, 0] > 0:
+            low, high = min(low, j), j + 1
+    return low, high
+
+
+@inline
+def reach_of(chain: Chain) -> int:
+    return (chain.band.shape[1] - 1) // 2 - PAD
+
+
+@inline
+def predict(chain: Chain, belief: Floats, low: int, high: int, first: int, last: int, out: Floats) -> None:
+    """out[first:last] one sample after belief[low:high], four nodes at a time."""
+    band, sources, middle = chain.band, chain.sources, reach_of(chain) + PAD
+    for j in range(first, last, 4):
+        start = max(low, min(sources[j, 0], sources[j + 1, 0], sources[j + 2, 0], sources[j + 3, 0]))
+        stop = min(high, 1 + max(sources[j, 1], sources[j + 1, 1], sources[j + 2, 1], sources[j + 3, 1]))
+        a = b = c = d = full8(0.0)
+        for i in range(start, stop):
+            mass, k = load8(belief, i), middle + i - j
+            a, b = fma(load8(band, (j, k)), mass, a), fma(load8(band, (j + 1, k - 1)), mass, b)
+            c, d = fma(load8(band, (j + 2, k - 2)), mass, c), fma(load8(band, (j + 3, k - 3)), mass, d)
+        store(out, j, a)
+        store(out, j + 1, b)
+        store(out, j + 2, c)
+        store(out, j + 3, d)
+
+
+@inline
+def noise_is_resolved(chain: Chain, node: int) -> bool:
+    return chain.noise[0] >= 0.72 * chain.cells[node, 0] ** 2
+
+
+@inline
+def seen_from(chain: Chain, y: float, node: int) -> tuple[int, int]:
+    """The nodes that a sample gives weight to."""
+    if noise_is_resolved(chain, node):
+        return chain.noise_window[node, 0], chain.noise_window[node, 1]
+    if not chain.x[0] <= y <= chain.x[chain.nodes - 1]:
+        return node, node
+    first = min(max(node - 3, 0), chain.nodes - 8)
+    return first, first + 8
+
+
+@inline
+def _gaussian_weights(chain: Chain, y: float, first: int, last: int, weights: Floats) -> None:
+    precision = 1 / chain.noise[0]
+    height = math.sqrt(precision / (2 * math.pi))
+    for j in range(first, last, 8):
+        distance = load8(chain.x, j) - y
+        tt = distance * distance * precision
+        weight = special.exp(tt * -0.5) * height
+        store(weights, (0, j), weight)
+        store(weights, (1, j), weight * (tt - 1.0) * (precision / 2))
+
+
+@inline
+def _lagrange_weights(chain: Chain, y: float, first: int, weights: Floats) -> None:
+    """Noise narrower than a cell: the mean of each node's interpolating polynomial at y + σζ, exact at σ = 0."""
+    c0, index = load8(chain.lagrange, first), load8(_LANE, 0)
+    c1 = c2 = c3 = c4 = c5 = c6 = full8(0.0)
+    for m in range(8):
+        other = (index < m) | (index > m)
+        a, b = where(other, full8(y - chain.x[first + m]), 1.0), where(other, full8(1.0), 0.0)
+        c6, c5, c4, c3 = fma(c6, a, c5 * b), fma(c5, a, c4 * b), fma(c4, a, c3 * b), fma(c3, a, c2 * b)
+        c2, c1, c0 = fma(c2, a, c1 * b), fma(c1, a, c0 * b), c0 * a
+    s = chain.noise[0]
+    store(weights, (0, first), fma(fma(fma(c6, 15 * s, c4 * 3.0), s, c2), s, c0))
+    store(weights, (1, first), fma(fma(c6, 45 * s, c4 * 6.0), s, c2))
+    store(weights, (2, first), fma(fma(c5, 15 * s, c3 * 3.0), s, c1))
+
+
+@inline
+def weigh(chain: Chain, y: float, node: int, first: int, last: int, weights: Floats) -> None:
+    """weights[0, first:last] = the density of y given each node, and weights[1] its derivative in σ².
+
+    Where the noise is not resolved, weights[2] is its derivative in y.
+    """
+    if noise_is_resolved(chain, node):
+        _gaussian_weights(chain, y, first, last, weights)
+    elif first < last:
+        _lagrange_weights(chain, y, min(max(node - 3, 0), chain.nodes - 8), weights)
+
+
+@inline
+def _lane_weight(chain: Chain, weights: Floats, j: int) -> Vec:
+    shift = load8(chain.noise, 0) - chain.noise[0]
+    return fma(shift, weights[1, np.uint64(j)], weights[0, np.uint64(j)])
+
+
+@inline
+def _trim(belief: Floats, low: int, high: int) -> tuple[int, int]:
+    while high - low > 1 and abs(belief[low, 0]) < _KEPT:
+        low += 1
+    while high - low > 1 and abs(belief[high - 1, 0]) < _KEPT:
+        high -= 1
+    return low, high
+
+
+@routine
+def _absorb_outlier(
+    chain: Chain, y: float, node: int, low: int, high: int, prior: Floats, weights: Floats, belief: Floats
+) -> tuple[int, int]:
+    """A sample far from its prediction is a spike, which leaves x alone, or a jump to it, with equal odds."""
+    floor, (first, last) = chain.cells[node, 1], seen_from(chain, y, node)
+    weigh(chain, y, node, first, last, weights)
+    start, stop = min(low, first), max(high, last)
+    evidence = 0.0
+    for j in range(max(low, first), min(high, last)):
+        evidence += prior[j, 0] * weights[0, j]
+    mass = full8(0.0)
+    for j in range(start, stop):
+        seen = _lane_weight(chain, weights, j) if first <= j < last else full8(0.0)
+        factor = (seen if evidence > 0 else full8(0.0)) + floor / 2 if low <= j < high else full8(0.0)
+        jump = seen * (floor / 2 * chain.cells[j, 0] * (chain.stationary[j, 0] > 0))
+        store(belief, j, fma(load8(prior, j), factor, jump) if low <= j < high else jump)
+        weights[0, j], mass = lane(factor, 0), mass + load8(belief, j)
+    for j in range(start, stop):
+        store(belief, j, load8(belief, j) / mass)
+    weights[SCALE, 0] = 1 / lane(mass, 0)
+    return _trim(belief, start, stop)
+
+
+@inline
+def spread(chain: Chain, belief: Floats, low: int, high: int, fresh: bool, prior: Floats) -> tuple[int, int]:
+    """The whole prediction, into `prior`; the stationary density if the segment is `fresh`."""
+    if fresh:
+        return restart(chain, prior)
+    first, last = max(low - reach_of(chain), 0), min(high + reach_of(chain), chain.nodes)
+    predict(chain, belief, low, high, first, last, prior)
+    return first, last
+
+
+@routine
+def step(
+    chain: Chain, y: float, low: int, high: int, fresh: bool, belief: Floats, prior: Floats, weights: Floats
+) -> tuple[int, int, Vec, bool]:
+    """Take in one sample. Returns the new window, the sample's density, and whether it is an outlier.
+
+    Afterwards weights[0, j]·weights[SCALE, 0] is the factor that took node j from prediction to belief.
+    """
+    if y != y:
+        low, high = spread(chain, belief, low, high, fresh, prior)
+        for j in range(low, high):
+            store(belief, j, load8(prior, j))
+            weights[0, j] = 1.0
+        weights[SCALE, 0] = 1.0
+        low, high = _trim(belief, low, high)
+        return low, high, full8(1.0), False
+    node = locate(chain.x, chain.nodes, y)
+    first, last = seen_from(chain, y, node)
+    if fresh:
+        restart(chain, prior)
+    else:
+        first, last = max(first, low - reach_of(chain)), min(last, high + reach_of(chain))
+        predict(chain, belief, low, high, first, last, prior)
+    weigh(chain, y, node, first, last, weights)
+    evidence, floor = full8(0.0), chain.cells[node, 1]
+    for j in range(first, last):
+        joint = load8(prior, j) * _lane_weight(chain, weights, j)
+        store(prior, j, joint)
+        evidence = evidence + joint
+    if not lane(evidence, 0) > SURPRISE * floor:
+        low, high = spread(chain, belief, low, high, fresh, prior)
+        low, high = _absorb_outlier(chain, y, node, low, high, prior, weights, belief)
+        return low, high, where(evidence > 0.0, evidence, 0.0) + floor, not lane(evidence, 0) > 20 * floor
+    inverse = 1.0 / evidence
+    for j in range(first, last):
+        store(belief, j, load8(prior, j) * inverse)
+    weights[SCALE, 0] = lane(inverse, 0)
+    low, high = _trim(belief, first, last)
+    return low, high, evidence + floor, False
+
+
+@routine
+def rank(chain: Chain, y: float, prior: Floats, low: int, high: int, masses: Floats) -> float:
+    """The predicted chance of a sample below y. Noise narrower than a cell is widened, and then made up for."""
+    variance = max(chain.noise[0], 0.45 * chain.cells[locate(chain.x, chain.nodes, y), 0] ** 2)
+    excess, inverse = (1 - chain.noise[0] / variance) / math.sqrt(8 * math.pi), 1 / math.sqrt(variance)
+    for j in range(low, high + 8):
+        masses[j] = prior[j, 0] if j < high else 0.0
+    below = full8(0.0)
+    for j in range(low, high, 8):
+        t = (y - load8(chain.x, j)) * inverse
+        bell = special.exp(t * t * -0.5)
+        tail = bell * special.scaled_tail(where(t < 0.0, 0.0 - t, t))
+        below = fma(load8(masses, j), fma(t * bell, excess, where(t < 0.0, tail, 1.0 - tail)), below)
+    return total(below)

@@ -1,0 +1,134 @@
+"""The grid of the exact filter, and the chance of moving between its nodes in one sample.
+
+Sums over nodes stand for integrals. For smooth integrands the trapezoid rule errs by about
+exp(−2π²·(width/spacing)²), so nodes can be as far apart as the narrowest Gaussian is wide.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .compile import Floats, Ints, inline, kernel, routine
+from .generator import jump_rates
+from .polynomial import value, with_derivatives
+from .simd import fma, full8, lane, load8, store, where
+
+FINE = 4  # the chain runs on up to this many points for each node
+PAD = 3  # zeros on each side of the band, so that four nodes can be predicted together
+NEGLIGIBLE = 1e-11  # a smaller chance of a move is dropped
+_DEPTH = 60.0  # the grid ends where the stationary density has fallen by exp(−_DEPTH)
+_MARGIN = 28 * FINE  # points past the limits, for the moves that leave them
+_PAST_ROOT = 8 * FINE  # points past a root of D2, which moves during a fit
+
+
+@inline
+def step_variance(drift: Floats, diffusion: Floats, x: float) -> float:
+    """Roughly that of one step from x. It is smooth, and stays positive at and past a root of D2."""
+    d1, d1_slope, _ = with_derivatives(drift, x)
+    d2, d2_slope, _ = with_derivatives(diffusion, x)
+    return math.sqrt((4 * d2 * d2 + (d1 * d2_slope) ** 2) / (1 + 4 * d1_slope * d1_slope))
+
+
+@routine
+def _spacing(drift: Floats, diffusion: Floats, noise: float, signal: float, x: float) -> float:
+    """A smooth maximum of what suffices under no noise, under some, and where a step is small beside it."""
+    step = step_variance(drift, diffusion, x)
+    belief = 2 * noise / (1 + math.sqrt(1 + 4 * noise / step))  # the variance that a Kalman filter settles at
+    belief = belief * signal / (belief + signal)
+    squares = step / 16, 1.25 * belief * step / (belief + step), belief / 25
+    return (squares[0] ** 4 + squares[1] ** 4 + squares[2] ** 4) ** (1 / 8)
+
+
+@kernel
+def lay_points(theta: Floats, split: int, signal: float, limit: float, out: Floats, variances: Floats) -> int:
+    """Fine points from 0 toward `limit`, with a step's variance at each. Returns their number; 0 if too many."""
+    drift, diffusion, side = theta[1:split], theta[split:], math.copysign(1.0, limit)
+    x = potential = 0.0
+    top, spare = -math.inf, math.inf
+    for k in range(len(out)):
+        out[k], variances[k] = x, step_variance(drift, diffusion, x)
+        if spare <= 0 and k % FINE == 0:
+            return k + 1
+        half = side * _spacing(drift, diffusion, theta[0], signal, x) / (2 * FINE)
+        width = side * _spacing(drift, diffusion, theta[0], signal, x + half) / FINE
+        d2 = value(diffusion, x + width / 2)
+        if d2 > 0:
+            potential += width * value(drift, x + width / 2) / d2
+            top = max(top, potential - math.log(d2))
+        if not d2 > 0 or potential - math.log(d2) < top - _DEPTH:
+            spare = min(spare, _PAST_ROOT)
+        elif abs(x) > abs(limit):
+            spare = min(spare, _PAST_ROOT + _MARGIN * min(math.sqrt(variances[k]) / (4 * FINE * abs(width)), 1.0))
+        x, spare = x + width, spare - 1
+    return 0
+
+
+@routine
+def _set_chain(points: Floats, moves: Floats, first: int, count: int, stride: int, h: float, chain: Floats) -> None:
+    """chain[1 + m] = the chances down, stay and up at point first + m·stride, in a time h, and no mass yet."""
+    zero = full8(0.0)
+    for m in range(count + 2):
+        for row in range(4):
+            store(chain, (m, row), zero)
+    for m in range(count):
+        k = first + m * stride
+        below = points[k] - points[k - stride] if k >= stride else points[k + stride] - points[k]
+        above = points[k + stride] - points[k] if k + stride < len(points) else below
+        mean = fma(load8(moves, (k, 1)), h, load8(moves, (k, 0))) * h
+        variance = fma(load8(moves, (k, 3)), h, load8(moves, (k, 2))) * h
+        down, up = jump_rates(mean, fma(mean, mean, where(variance > 0.0, variance, 0.0)) * 0.5, below, above)
+        # Where the drift outruns the diffusion, keep the mean and let the variance be the least possible.
+        down, up = (
+            where(up < 0.0, mean * (-1 / below), where(down < 0.0, 0.0, down)),
+            where(down < 0.0, mean * (1 / above), where(up < 0.0, 0.0, up)),
+        )
+        down, up = down if m else zero, up if m < count - 1 else zero
+        shrink = 1.0 / where(down + up > 1.0, down + up, 1.0)
+        store(chain, (1 + m, 0), down * shrink)
+        store(chain, (1 + m, 1), 1.0 - (down + up) * shrink)
+        store(chain, (1 + m, 2), up * shrink)
+
+
+@routine
+def _run_chain(chain: Floats, count: int, origin: int, steps: int) -> None:
+    """Spread unit mass from `origin`, in row 3."""
+    store(chain, (1 + origin, 3), full8(1.0))
+    low = high = 1 + origin
+    for _ in range(steps):
+        low -= low > 1 and chain[low, 3, 0] > 1e-3 * NEGLIGIBLE
+        high += high < count and chain[high, 3, 0] > 1e-3 * NEGLIGIBLE
+        rising, here = full8(0.0), load8(chain, (low, 3))
+        for m in range(low, high + 1):
+            ahead = load8(chain, (m + 1, 3))
+            store(chain, (m, 3), fma(here, load8(chain, (m, 1)), fma(ahead, load8(chain, (m + 1, 0)), rising)))
+            rising, here = here * load8(chain, (m, 2)), ahead
+
+
+@kernel
+def build_transition(points: Floats, moves: Floats, strides: Ints, steps: Ints, band: Floats, sources: Ints) -> None:
+    """band[j, reach + PAD + i − j] = the chance of node j after node i; sources[j] = the first and last such i.
+
+    Row i is a chain of steps[i] moves on every strides[i]-th point. A move has variance spacing²/3, which
+    matches a Gaussian's fourth moment too. `moves` holds the mean and the variance to second order in the
+    time, as [point, (mean₁, mean₂, variance₁, variance₂), lane]. `band` must come filled with zeros.
+    """
+    nodes, reach = len(strides), (band.shape[1] - 1) // 2 - PAD
+    chain = np.empty((2 * reach * FINE + 3, 4, 8))
+    for j in range(len(sources)):
+        sources[j, 0], sources[j, 1] = nodes, -1
+    for i in range(nodes):
+        low, high, per_node = max(i - reach, 0), min(i + reach, nodes - 1), FINE // strides[i]
+        count = (high - low) * per_node + 1
+        _set_chain(points, moves, low * FINE, count, strides[i], 1 / steps[i], chain)
+        _run_chain(chain, count, (i - low) * per_node, steps[i])
+        mass = full8(1e-300)
+        for j in range(low, high + 1):
+            mass = mass + load8(chain, (1 + (j - low) * per_node, 3))
+        inverse = 1.0 / mass
+        for j in range(low, high + 1):
+            chance = load8(chain, (1 + (j - low) * per_node, 3)) * inverse
+            if lane(chance, 0) > NEGLIGIBLE:
+                store(band, (j, reach + PAD + i - j), chance)
+                sources[j, 0], sources[j, 1] = min(sources[j, 0], i), i
