@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial.polynomial import polyder
 
 from .algebra import Floats, evaluate
+from .kernels.compile import Ints
 from .kernels.filter import FLOOR, SLACK, Chain
 from .kernels.transition import FINE, PAD, build_transition, lay_points
 
@@ -32,6 +33,31 @@ def _aligned_zeros(*shape: int) -> Floats:
     return spare[-spare.ctypes.data // 8 % 8 :][:size].reshape(shape)
 
 
+def _plan_rows(width: Floats, step: Floats, d1: Floats, d2: Floats, likely: np.ndarray) -> tuple[Ints, Ints, int]:
+    """For each row the chain's stride and number of moves, and the most nodes that a likely row reaches.
+
+    A row runs on the coarsest points that are a quarter of a step apart, and on the finest where the drift
+    rivals the diffusion. Where the nodes are too far apart to sample a step, it runs on the nodes.
+    """
+    fineness, index = step / width, np.arange(len(width))
+    place, drift = np.cumsum(1 / fineness), d1 / step  # in steps
+
+    def span(steps: float) -> tuple[Ints, Ints]:
+        return place.searchsorted(place - steps - drift), place.searchsorted(place + steps + drift)
+
+    def nearby_maximum(values: Floats) -> Floats:
+        return np.maximum.reduceat(np.append(values, 0), np.column_stack(span(4.0)).ravel())[::2]
+
+    steep = nearby_maximum((likely & (d2 > 0) & (d1 * width > d2)).astype(float)) > 0
+    strides = np.select([fineness < 0.85, (fineness < 1.7) | steep, fineness < 3.3], [FINE, 1, 2], FINE)
+    finer = FINE / strides
+    stable = nearby_maximum(likely * 2.2 * d2 / width**2) * finer**2 + nearby_maximum(likely * 2 * d1 / width) * finer
+    steps = np.ceil(np.clip(np.maximum(6 * d2 * (finer / width) ** 2, stable), 1, _MAX_MOVES))
+    first, last = span(7.5)
+    reach = np.minimum(np.maximum(index - first, last - index) + 2, steps / finer + 1)[likely].max()
+    return strides, steps.astype(np.int64), min(int(reach), _MAX_REACH, len(width))
+
+
 class Grid:
     """Nodes that suit θ and the models near it, covering [low, high] wherever θ lets x go.
 
@@ -52,7 +78,6 @@ class Grid:
                 f"the exact filter would need over {MAX_NODES:,} nodes, as x moves so little in one sample; "
                 "check that dt is in the model's time unit, keep every k-th sample, or use method 'moments'"
             )
-        self._origin = left - 1
         self._points, variances = np.concatenate([sides[0, :, left - 1 : 0 : -1], sides[1, :, :right]], axis=1)
         self.x, step = self._points[::FINE], variances[::FINE]
         self._widths = np.gradient(self._points)
@@ -63,19 +88,13 @@ class Grid:
             (eights[:, :, None] - eights[:, None] + np.eye(8)).prod(2) * sliding_window_view(width, 8)
         )
 
-        # A row runs on the coarsest points that are a quarter of a step apart; on the nodes, if they are too
-        # far apart to sample the step.
-        d1, d2 = abs(evaluate(theta[1:split], self.x)), np.maximum(evaluate(theta[split:], self.x), step / 2)
-        fineness = np.sqrt(step) / width
-        self._strides = np.select([fineness < 0.85, fineness < 1.7, fineness < 3.3], [FINE, 1, 2], FINE)
-        spacing = width * self._strides / FINE
-        self._steps = np.ceil(np.minimum(np.maximum(6 * d2 / spacing**2, 2 * d1 / spacing), _MAX_MOVES)).astype(
-            np.int64
-        )
-        reach = np.minimum(7.5 * np.maximum(np.sqrt(step), np.sqrt(2 * d2) / 2) + d1, self._steps * spacing) / width
-        mass = self._stationary(theta[:, None])[:, 0]
-        self._reach = min(math.ceil(reach[mass > 1e-9 * mass.max()].max()) + 2, _MAX_REACH, len(self.x))
+        self._mass = mass = self._stationary(theta[:, None])[:, 0]
+        d1, d2 = abs(evaluate(theta[1:split], self.x)), np.maximum(evaluate(theta[split:], self.x), 0)
+        self._strides, self._steps, self._reach = _plan_rows(width, np.sqrt(step), d1, d2, mass > 1e-9 * mass.max())
+        self.memory = self._memory(width, step, d2, signal)
 
+    def _memory(self, width: Floats, step: Floats, d2: Floats, signal: float) -> Ints:
+        mass, theta = self._mass, self.theta
         bulk = mass > 0.05 * mass.max()
         spread = max(float(np.ptp(self.x[mass > 1e-3 * mass.max()]) / 6) ** 2, signal)
         density = (mass / width)[np.argmax(bulk) : len(bulk) - np.argmax(bulk[::-1])]
@@ -83,19 +102,18 @@ class Grid:
         barrier = (rims / density).max()  # between two wells, which slows the slowest relaxation by about as much
         relaxation = min(spread * barrier / (mass @ d2), 1e12)
         settling = min(math.sqrt(theta[0] / step[bulk].min()), relaxation)
-        self.memory = np.ceil(_FORGOTTEN * np.array([settling + 0.5, relaxation + 1])).astype(np.int64)
+        return np.ceil(_FORGOTTEN * np.array([settling + 0.5, relaxation + 1])).astype(np.int64)
 
     def _stationary(self, lanes: Floats) -> Floats:
-        """The probability of each node, as [node, lane]; 0 past a root of D2."""
-        x, origin = self._points[:, None], self._origin
-        d1, d2 = _values(lanes[1 : self.split], x), _values(lanes[self.split :], x)
-        outside = np.flatnonzero((d2 <= 0).any(1))
-        inside = slice(outside[outside < origin].max(initial=-1) + 1, outside[outside > origin].min(initial=len(x)))
-        force, log_p = d1[inside] / d2[inside], np.full(d1.shape, -np.inf)
-        log_p[inside] = np.log(self._widths[inside, None] / d2[inside])
-        log_p[inside][1:] += np.cumsum((force[1:] + force[:-1]) * np.diff(x[inside], axis=0) / 2, axis=0)
-        log_p = log_p[::FINE] - log_p[::FINE].max(0)
-        mass = np.where(log_p > -np.inf, np.exp(np.maximum(log_p, -200)), 0)
+        """The probability of each node, as [node, lane]. As in the chain, D2 is kept above |D1|·spacing/2."""
+        x, widths = self._points[:, None], self._widths[:, None]
+        d1, d2 = _values(lanes[1 : self.split], x), np.maximum(_values(lanes[self.split :], x), 0)
+        least = abs(d1) * widths / 2
+        size = np.maximum(d2, least) + 1e-300
+        d2 = size * np.sqrt(np.sqrt(np.sqrt((d2 / size) ** 8 + (least / size) ** 8))) + 1e-300
+        force, log_p = d1 / d2, np.log(widths / d2)
+        log_p[1:] += np.cumsum((force[1:] + force[:-1]) * (x[1:] - x[:-1]) / 2, axis=0)
+        mass = np.exp(np.maximum(log_p[::FINE] - log_p[::FINE].max(0), -200))
         return mass / mass.sum(0)
 
     def chain(self, lanes: Floats) -> Chain:
@@ -116,7 +134,7 @@ class Grid:
 
     def suits(self, theta: Floats) -> bool:
         """Whether θ's noise and steps are near enough to those that the grid was laid for."""
-        mass, split = self._stationary(self.theta[:, None])[:, 0], self.split
+        mass, split = self._mass, self.split
         old, new = (abs(evaluate(t[split:], self.x)) for t in (self.theta, theta))
         floor = 0.05 * (mass @ old)
         change = mass @ abs(np.log((new + floor) / (old + floor)))

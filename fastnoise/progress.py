@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import sys
 import threading
 import time
@@ -32,11 +33,12 @@ def hidden() -> Iterator[None]:
 @contextlib.contextmanager
 def bar(total: int | None, unit: str, label: str, done: int = 0) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with each amount of work done. Quick work never imports tqdm."""
-    due, silent = time.monotonic() + PATIENCE, _this_thread.hidden or sys.stderr is None
+    due, silent = math.inf, _this_thread.hidden or sys.stderr is None
     shown: Any = None
 
     def advance(amount: int) -> None:
-        nonlocal done, shown
+        nonlocal done, due, shown
+        due = min(due, time.monotonic() + PATIENCE)  # from the first piece of work, which may wait for the compiler
         done += amount
         if shown is not None:
             shown.update(amount)

@@ -19,7 +19,7 @@ from .search import has_converged
 from .space import Space
 
 _TOLERANCE = 0.002  # in the log-likelihood; about a sixteenth of a standard error
-_MOST_GRIDS = 12
+_MOST_GRIDS = 8
 _CERTAIN = 10.0  # standard errors of σ² from 0 at which the likelihood ratio is not worth a second fit
 
 
@@ -54,12 +54,12 @@ def _curvature(point: _Point, history: list[tuple[Floats, Floats]]) -> Floats:
     return hessian
 
 
-def _climb_on_grid(record: Record, grid: Grid, space: Space) -> _Point | None:
-    """Until the optimiser stops, or has moved too far for this grid (the status is then RUNNING)."""
+def _climb_on_grid(record: Record, grid: Grid, space: Space, last: bool) -> _Point | None:
+    """Until the optimiser stops or, unless this grid is the last, has moved too far for it (and is RUNNING)."""
     size, best = space.basis.shape[1], None
     history: list[tuple[Floats, Floats]] = []
     state, status = lm.begin_from_python(space.free(grid.theta), space.lower, _TOLERANCE, 0.0, 60), lm.RUNNING
-    while status == lm.RUNNING and (best is None or grid.suits(best.theta)):
+    while status == lm.RUNNING and (best is None or last or grid.suits(best.theta)):
         point = _evaluate(record, grid, space, space.theta(state[lm.TRIAL]))
         if point is None:
             status = lm.advance_from_python(state, math.inf, np.zeros(size), np.zeros((size, size)))
@@ -70,15 +70,15 @@ def _climb_on_grid(record: Record, grid: Grid, space: Space) -> _Point | None:
         if cost < state[lm.NUMBERS, lm.COST]:
             best = point
         status = lm.advance_from_python(state, cost, gradient, _curvature(point, history))
-    return best and dataclasses.replace(best, status=status if grid.suits(best.theta) else lm.RUNNING)
+    return best and dataclasses.replace(best, status=status if last or grid.suits(best.theta) else lm.RUNNING)
 
 
 def _climb(problem: Problem, record: Record, space: Space, start: Floats) -> _Point | None:
     theta, split, point = space.theta(space.free(start)), problem.units.split, None
-    for _ in range(_MOST_GRIDS):
+    for left in range(_MOST_GRIDS, 0, -1):
         if not (np.isfinite(theta).all() and theta[split] > 0):
             break
-        point = _climb_on_grid(record, record.grid(theta, split, problem.pilot.signal), space) or point
+        point = _climb_on_grid(record, record.grid(theta, split, problem.pilot.signal), space, left == 1) or point
         if point is None or point.status != lm.RUNNING:
             return point
         theta = point.theta

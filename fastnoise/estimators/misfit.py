@@ -106,5 +106,6 @@ def noise_memory(problem: Problem) -> tuple[float, int]:
         for slow in np.geomspace(6 * fast, 100 * longest, 25):
             design = np.stack([np.ones(len(tau)), -np.expm1(-tau / fast), -np.expm1(-tau / slow)], axis=1)
             parts, miss = nnls(design * weight[:, None], v * weight)
-            best = min(best, (miss, fast if parts[1] > 0.05 * v[0] else 0.0))
+            both = parts[1] > 0.05 * v[0] and parts[2] * design[-1, 2] > 0.2 * v[-1]  # else "fast" is the process
+            best = min(best, (miss, fast if both else 0.0))
     return float(best[1]), longest

@@ -51,12 +51,9 @@ def locate(x: Floats, nodes: int, y: float) -> int:
 
 @routine
 def restart(chain: Chain, belief: Floats) -> tuple[int, int]:
-    low, high = chain.nodes, 0
     for j in range(chain.nodes):
         store(belief, j, load8(chain.stationary, j))
-        if chain.stationary[j, 0] > 0:
-            low, high = min(low, j), j + 1
-    return low, high
+    return 0, chain.nodes
 
 
 @inline
@@ -168,7 +165,7 @@ def _absorb_outlier(
     for j in range(start, stop):
         seen = _lane_weight(chain, weights, j) if first <= j < last else full8(0.0)
         factor = (seen if evidence > 0 else full8(0.0)) + floor / 2 if low <= j < high else full8(0.0)
-        jump = seen * (floor / 2 * chain.cells[j, 0] * (chain.stationary[j, 0] > 0))
+        jump = seen * (floor / 2 * chain.cells[j, 0])
         store(belief, j, fma(load8(prior, j), factor, jump) if low <= j < high else jump)
         weights[0, j], mass = lane(factor, 0), mass + load8(belief, j)
     for j in range(start, stop):

@@ -26,6 +26,7 @@ REASONS = {
     BAD_START: "the cost is undefined at every starting point",
     SINGULAR: "the data do not determine all the parameters",
 }
+_WITHIN_ERRORS = 0.5  # a cost is χ²/2 or −ln L, so this is one standard error
 
 # Rows of the state; the Hessian at BEST follows, and then its Cholesky factor.
 NUMBERS, BEST, TRIAL, GRADIENT, _STEP, HESSIAN = range(6)
@@ -133,8 +134,9 @@ def advance(state: Floats, cost: float, gradient: Floats, hessian: Floats) -> in
     if full <= tolerance:
         return CONVERGED
     numbers[_PROMISE] = _propose(state, size, numbers[_DAMPING])
-    if not numbers[_PROMISE] > tolerance * 1e-3 and numbers[_GROWTH] > 2:
-        return SINGULAR if math.isnan(full) else AT_ROUNDING if full < 1e4 * tolerance else STALLED
+    if not numbers[_PROMISE] > tolerance and numbers[_DAMPING] > 1:
+        near = full < _WITHIN_ERRORS + 1e4 * numbers[_RELATIVE] * abs(numbers[COST])
+        return SINGULAR if math.isnan(full) else AT_ROUNDING if near else STALLED
     if numbers[EVALUATIONS] >= numbers[_LIMIT]:
         return OUT_OF_STEPS
     for i in range(size):

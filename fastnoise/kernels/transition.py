@@ -13,7 +13,7 @@ import numpy as np
 from .compile import Floats, Ints, inline, kernel, routine
 from .generator import jump_rates
 from .polynomial import value, with_derivatives
-from .simd import fma, full8, lane, load8, store, where
+from .simd import Vec, absolute, fma, full8, lane, load8, sqrt, store, where
 
 FINE = 4  # the chain runs on up to this many points for each node
 PAD = 3  # zeros on each side of the band, so that four nodes can be predicted together
@@ -33,12 +33,14 @@ def step_variance(drift: Floats, diffusion: Floats, x: float) -> float:
 
 @routine
 def _spacing(drift: Floats, diffusion: Floats, noise: float, signal: float, x: float) -> float:
-    """A smooth maximum of what suffices under no noise, under some, and where a step is small beside it."""
+    """A smooth maximum of what suffices under no noise, under some, and under much; less near a root of D2."""
     step = step_variance(drift, diffusion, x)
     belief = 2 * noise / (1 + math.sqrt(1 + 4 * noise / step))  # the variance that a Kalman filter settles at
     belief = belief * signal / (belief + signal)
     squares = step / 16, 1.25 * belief * step / (belief + step), belief / 25
-    return (squares[0] ** 4 + squares[1] ** 4 + squares[2] ** 4) ** (1 / 8)
+    d2, slope, _ = with_derivatives(diffusion, x)
+    at_root = 1e-4 * signal + 0.09 * d2 * d2 / (slope * slope + 1e-300)  # the density has an edge there
+    return (1 / (squares[0] ** 4 + squares[1] ** 4 + squares[2] ** 4) + (1 / at_root) ** 4) ** (-1 / 8)
 
 
 @kernel
@@ -65,6 +67,15 @@ def lay_points(theta: Floats, split: int, signal: float, limit: float, out: Floa
     return 0
 
 
+@inline
+def _smooth_maximum(a: Vec, b: Vec) -> Vec:
+    size = a + b + 1e-300
+    a, b = a / size, b / size
+    for _ in range(3):
+        a, b = a * a, b * b
+    return size * sqrt(sqrt(sqrt(a + b)))
+
+
 @routine
 def _set_chain(points: Floats, moves: Floats, first: int, count: int, stride: int, h: float, chain: Floats) -> None:
     """chain[1 + m] = the chances down, stay and up at point first + m·stride, in a time h, and no mass yet."""
@@ -78,12 +89,11 @@ def _set_chain(points: Floats, moves: Floats, first: int, count: int, stride: in
         above = points[k + stride] - points[k] if k + stride < len(points) else below
         mean = fma(load8(moves, (k, 1)), h, load8(moves, (k, 0))) * h
         variance = fma(load8(moves, (k, 3)), h, load8(moves, (k, 2))) * h
-        down, up = jump_rates(mean, fma(mean, mean, where(variance > 0.0, variance, 0.0)) * 0.5, below, above)
-        # Where the drift outruns the diffusion, keep the mean and let the variance be the least possible.
-        down, up = (
-            where(up < 0.0, mean * (-1 / below), where(down < 0.0, 0.0, down)),
-            where(down < 0.0, mean * (1 / above), where(up < 0.0, 0.0, up)),
-        )
+        # Where the drift outruns the diffusion, as at and past a root of D2, the variance is raised to the
+        # least that the points allow. This is done smoothly, or the optimiser would trip on the kinks.
+        least = absolute(mean) * max(below, above)
+        square = _smooth_maximum(fma(mean, mean, where(variance > 0.0, variance, 0.0)), least)
+        down, up = jump_rates(mean, square * 0.5, below, above)
         down, up = down if m else zero, up if m < count - 1 else zero
         shrink = 1.0 / where(down + up > 1.0, down + up, 1.0)
         store(chain, (1 + m, 0), down * shrink)
@@ -106,6 +116,44 @@ def _run_chain(chain: Floats, count: int, origin: int, steps: int) -> None:
             rising, here = here * load8(chain, (m, 2)), ahead
 
 
+@inline
+def _moments(points: Floats, chain: Floats, count: int, stride: int, every: int, origin: Vec) -> tuple[Vec, ...]:
+    m0, m1, m2, m3, m4 = full8(1e-300), full8(0.0), full8(0.0), full8(0.0), full8(0.0)
+    for m in range(0, count, every):
+        mass, z = load8(chain, (1 + m, 3)), points[m * stride] - origin
+        m0, m1, m2, m3, m4 = (
+            m0 + mass,
+            fma(mass, z, m1),
+            fma(mass * z, z, m2),
+            fma(mass * z, z * z, m3),
+            fma(mass * z * z, z * z, m4),
+        )
+    return m0, m1 / m0, m2 / m0, m3 / m0, m4 / m0
+
+
+@routine
+def _sample_row(points: Floats, chain: Floats, count: int, stride: int, start: float) -> None:
+    """Scale the masses at the nodes to stand for the whole chain's.
+
+    Sampling alone is exact for a smooth row, but not for one with an edge at a root of D2. So the masses are
+    tilted by a parabola, which gives them the chain's mean and variance.
+    """
+    every = FINE // stride
+    if every == 1:
+        return
+    _, mean, square, _, _ = _moments(points, chain, count, stride, 1, full8(start))
+    mass, own, _, _, _ = _moments(points, chain, count, stride, every, full8(start))
+    _, _, m2, m3, m4 = _moments(points, chain, count, stride, every, own + start)
+    shift = mean - own
+    widening = square - mean * mean + shift * shift - m2
+    determinant = m2 * (m4 - m2 * m2) - m3 * m3 + 1e-300
+    slope, bend = (shift * (m4 - m2 * m2) - widening * m3) / determinant, (widening * m2 - shift * m3) / determinant
+    for m in range(0, count, every):
+        z = (points[m * stride] - start) - own
+        tilt = fma(slope, z, fma(bend, z * z - m2, 1.0))
+        store(chain, (1 + m, 3), load8(chain, (1 + m, 3)) * where(tilt > 0.0, tilt, 0.0) / mass)
+
+
 @kernel
 def build_transition(points: Floats, moves: Floats, strides: Ints, steps: Ints, band: Floats, sources: Ints) -> None:
     """band[j, reach + PAD + i − j] = the chance of node j after node i; sources[j] = the first and last such i.
@@ -123,12 +171,9 @@ def build_transition(points: Floats, moves: Floats, strides: Ints, steps: Ints, 
         count = (high - low) * per_node + 1
         _set_chain(points, moves, low * FINE, count, strides[i], 1 / steps[i], chain)
         _run_chain(chain, count, (i - low) * per_node, steps[i])
-        mass = full8(1e-300)
+        _sample_row(points[low * FINE :], chain, count, strides[i], points[i * FINE])
         for j in range(low, high + 1):
-            mass = mass + load8(chain, (1 + (j - low) * per_node, 3))
-        inverse = 1.0 / mass
-        for j in range(low, high + 1):
-            chance = load8(chain, (1 + (j - low) * per_node, 3)) * inverse
+            chance = load8(chain, (1 + (j - low) * per_node, 3))
             if lane(chance, 0) > NEGLIGIBLE:
                 store(band, (j, reach + PAD + i - j), chance)
                 sources[j, 0], sources[j, 1] = min(sources[j, 0], i), i
