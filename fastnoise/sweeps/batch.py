@@ -94,8 +94,9 @@ def run_batch(batch: Batch, stop: threading.Event | None = None) -> tuple[NDArra
         if stop is not None and stop.is_set():
             raise CancelledError
 
+    blas.single_threaded()  # not undone here, since the setting may be shared with batches on other threads
     began, found = time.perf_counter(), []
-    with serial(), blas.single_threaded(), progress.hidden():
+    with serial(), progress.hidden():
         for replicate, seed, y in zip(batch.replicates, batch.seeds, _series(batch, pause), strict=True):
             for options in batch.options:
                 pause()

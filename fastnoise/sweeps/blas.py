@@ -1,21 +1,15 @@
-"""BLAS on one thread while a batch runs.
+"""BLAS on one thread during a sweep.
 
 Its own threads would spin on the cores of other workers, and the last bits of its sums depend on their number.
 """
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import threading
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
-
-_guard = threading.Lock()
-_users = 0
-_limit: Any = None
 
 
 @functools.cache
@@ -23,18 +17,6 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-@contextlib.contextmanager
-def single_threaded() -> Iterator[None]:
-    """The setting belongs to the whole process, so the last thread to leave puts it back."""
-    global _users, _limit
-    with _guard:
-        if not _users:
-            _limit = _libraries().limit(limits=1)
-        _users += 1
-    try:
-        yield
-    finally:
-        with _guard:
-            _users -= 1
-            if not _users:
-                _limit.restore_original_limits()
+def single_threaded() -> AbstractContextManager[Any]:
+    """Takes effect at once. Used in a `with` block, it is undone when the block ends."""
+    return _libraries().limit(limits=1)

@@ -18,7 +18,7 @@ from ..io import durable, formats
 from ..io.locking import sole_writer
 from ..io.sweeps import Journal, Tables, read_tables, write_tables
 from ..result import FLAGS
-from . import preflight
+from . import blas, preflight
 from .batch import Batch
 from .plan import Plan
 from .result import Sweep
@@ -80,6 +80,7 @@ def _dispatch(plan: Plan, workers: Workers, keep: Callable[[Batch, Any], None], 
 def _compute(plan: Plan, tables: Tables, journal: Journal | None, executor: Any, count: int | None) -> None:
     methods = tables.rows.shape[2]
     with (
+        blas.single_threaded(),
         engaged(executor, count, plan.left) as workers,
         progress.bar(tables.rows.size, "fits", "sweep", int(tables.done.sum()) * methods) as advance,
     ):

@@ -1,0 +1,124 @@
+"""Sweeps: the study of the paper's Fig. 8, the gain from a second core, and the cost of many short fits.
+
+FASTNOISE_BENCH_SCALE, such as 0.1, shrinks the numbers of replicates (default 1).
+"""
+
+import dataclasses
+import multiprocessing
+import os
+import time
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+
+import numba
+import numpy as np
+import pytest
+
+import fastnoise as fn
+from bench.conftest import duration
+from fastnoise import progress
+from fastnoise.sweeps import blas
+from tests import twins
+
+SCALE = float(os.environ.get("FASTNOISE_BENCH_SCALE", "1"))
+MODEL, N, DT = fn.Model([1, -1], [1, -1, 1]), 10**6, 0.01
+SIGMAS = np.linspace(0, 1.2, 13)
+FIGURE8 = fn.Study(
+    model=MODEL, n=N, dt=DT, replicates=max(round(100 * SCALE), 2), methods="lind", grid={"sigma": SIGMAS}
+)
+FITS = len(SIGMAS) * FIGURE8.replicates
+
+
+@pytest.fixture(autouse=True)
+def no_bars():
+    with progress.hidden():
+        yield
+
+
+@numba.njit
+def scalar_euler(generator, n, dt, sigma):
+    y, x = np.empty(n), 1.0
+    for t in range(n):
+        y[t] = x + sigma * generator.standard_normal()
+        x += (1 - x) * dt + np.sqrt(2 * (1 - x + x * x) * dt) * generator.standard_normal()
+    return y
+
+
+def plain_cell(seed, sigma):
+    with blas.single_threaded():
+        return twins.lind_fit(scalar_euler(np.random.default_rng(seed), N, DT, sigma), DT)
+
+
+def test_figure8(race, tmp_path):
+    """The plain side has two warm processes, and runs fewer replicates; our side starts its workers each time."""
+    sigmas = np.tile(SIGMAS, max(round(4 * SCALE), 1))
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+
+        def plain():
+            found = np.array(list(pool.map(plain_cell, range(len(sigmas)), sigmas)))
+            np.testing.assert_allclose(found[:, 0], sigmas, atol=0.03)
+
+        race(
+            "Fig. 8's study by `lind` on 2 cores, per series",
+            lambda: fn.sweep(FIGURE8, out=tmp_path / "study.h5", overwrite=True, workers=2),
+            "a scalar Numba integrator and the NumPy/SciPy twin",
+            plain,
+            at_least=12,
+            rounds=2,
+            per=(FITS, len(sigmas)),
+        )
+
+
+def test_two_workers(race):
+    race(
+        "Fig. 8's study on two workers",
+        lambda: fn.sweep(FIGURE8, workers=2),
+        "one worker",
+        lambda: fn.sweep(FIGURE8, workers=1),
+        at_least=1.7,
+        rounds=2,
+    )
+
+
+def short_fits(count):
+    grid = {"sigma": np.linspace(0.05, 0.25, 10)}
+    return fn.Study(
+        model=fn.Model([0, -1], [1]), n=2000, dt=0.1, replicates=count // 10, grid=grid, fit={"diffusion_degree": 0}
+    )
+
+
+def test_many_short_fits(benchmark, record, tmp_path):
+    count, times = 100 * max(round(1000 * SCALE), 1), []
+
+    def run(study):
+        began = time.perf_counter()
+        result = fn.sweep(study, out=tmp_path / "study.h5", overwrite=True, workers=2)
+        times.append(time.perf_counter() - began)
+        assert result.finished
+
+    run(short_fits(100))
+    run(short_fits(count // 10))
+    benchmark.pedantic(run, (short_fits(count),), rounds=1)
+    texts = {"ours": duration(times[2]), "theirs": duration(times[1])}
+    record(f"A sweep of {count:,} short fits", f"one of {count // 10:,}", times[2] / times[1], at_most=11, **texts)
+
+
+def test_memory_grows_only_with_the_rows(benchmark, record, tmp_path):
+    """Tracing slows every allocation, so this sweep is smaller. It counts the process that holds the results."""
+    study, peaks, sizes = short_fits(100 * max(round(100 * SCALE), 1)), [], []
+
+    def run(replicates):
+        tracemalloc.start()
+        result = fn.sweep(
+            dataclasses.replace(study, replicates=replicates), out=tmp_path / f"{len(peaks)}.h5", workers=2
+        )
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        sizes.append(result._tables.rows.nbytes)
+
+    fn.sweep(short_fits(100))
+    run(study.replicates // 5)
+    benchmark.pedantic(run, (study.replicates,), rounds=1)
+    more, rows = peaks[1] - peaks[0], sizes[1] - sizes[0]
+    texts = {"ours": f"{more / 1e6:.2f} MB", "theirs": f"{rows / 1e6:.2f} MB"}
+    record("Memory that a five times larger sweep adds", "its added rows", more / rows, at_most=1.25, **texts)
