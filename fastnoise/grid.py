@@ -11,6 +11,7 @@ from numpy.polynomial.polynomial import polyder
 from .algebra import Floats, evaluate
 from .kernels.compile import Ints
 from .kernels.filter import FLOOR, SLACK, Chain
+from .kernels.memory import aligned
 from .kernels.transition import FINE, PAD, build_transition, lay_points
 
 MAX_NODES = 40_000
@@ -25,12 +26,6 @@ class GridError(ValueError):
 
 def _padded(values: np.ndarray, fill: float = 0) -> np.ndarray:
     return np.concatenate([values, np.full((SLACK, *values.shape[1:]), fill, values.dtype)])
-
-
-def _aligned_zeros(*shape: int) -> Floats:
-    size = math.prod(shape)
-    spare = np.zeros(size + 8)
-    return spare[-spare.ctypes.data // 8 % 8 :][:size].reshape(shape)
 
 
 def _plan_rows(width: Floats, step: Floats, d1: Floats, d2: Floats, likely: np.ndarray) -> tuple[Ints, Ints, int]:
@@ -124,7 +119,7 @@ class Grid:
         d2, d2_slope, d2_bend = (_values(polyder(diffusion, k), x) for k in range(3))
         second = (d1 * d1_slope + d2 * d1_bend) / 2, d1 * d2_slope + d2 * (d2_bend + 2 * d1_slope)
         moves = np.stack([d1, second[0], 2 * d2, second[1]], axis=1)
-        band = _aligned_zeros(nodes + SLACK, 2 * (self._reach + PAD) + 1, 8)
+        band = aligned((nodes + SLACK) * (2 * (self._reach + PAD) + 1) * 8).reshape(nodes + SLACK, -1, 8)
         sources = np.empty((nodes + SLACK, 2), np.int64)
         build_transition(self._points, moves, self._strides, self._steps, band, sources)
         noise = 8 * math.sqrt(lanes[0, 0])

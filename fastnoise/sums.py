@@ -11,13 +11,16 @@ import numpy as np
 
 from . import progress
 from .algebra import Floats
-from .kernels.accumulate import CELLS, Table, sum_lags, sum_windows
+from .kernels.accumulate import add_tiles, sum_lags
 from .kernels.compile import Ints
+from .kernels.pieces import MARGIN, Table
+from .kernels.windows import sum_windows
 from .source import Source
 
 BLOCKS = 64
 CHUNK = 2**22  # samples read at a time; no result depends on it
 THREADS_FROM = 100_000  # samples; below this, waking the threads costs more than it saves
+_CELLS = 8192  # in the table over uneven bins
 _TILE = 2**16
 _TILE_SUMS = 2**22  # numbers that the tiles of one chunk may hold
 
@@ -90,14 +93,19 @@ def tile_bounds(n: int) -> tuple[Ints, int]:
     return index * (n // count) + index * (n % count) // count, per_block
 
 
-def _lookup(edges: Floats) -> tuple[Table, Floats, float]:
-    """For each cell a slot that is not above its samples'; each slot's upper edge; cells per unit."""
+def _lookup(edges: Floats) -> tuple[Table, Floats, float, float]:
+    """What `find_places` reads: the table, each slot's upper edge, the first cell's edge, and cells per unit."""
+    bins, span = len(edges) - 1, edges[-1] - edges[0]
     ceilings = np.concatenate([edges[:-1], [np.nextafter(edges[-1], np.inf), np.nan, np.nan]])
-    density = CELLS / (edges[-1] - edges[0])
-    # An edge is surely passed from the second cell after the one that it falls in, less a margin for rounding.
-    passed = np.floor((edges - edges[0]) * density + 2.001).astype(np.int64)
-    lengths = np.diff(np.concatenate([[0], np.minimum(passed, CELLS + 2), [CELLS + 2, CELLS + 3]]))
-    return np.repeat(np.arange(len(ceilings), dtype=np.uint16), lengths), ceilings, density
+    share = (edges - edges[0]) / span
+    if abs(share * bins - np.arange(bins + 1)).max() < MARGIN / 2:
+        return np.array([~0, *range(~0, ~bins - 1, -1), bins + 2], np.int16), ceilings, edges[0], bins / span
+    density = (_CELLS - 1) / span  # half a cell to spare at each end, so that samples outside are not in doubt
+    first, last = (share * (_CELLS - 1) + [[1.5 - MARGIN], [1.5 + MARGIN]]).astype(np.int64)  # cells an edge may cut
+    stops = np.concatenate([[0], last + 1, [_CELLS + 2, _CELLS + 3]])
+    table = np.repeat(np.arange(len(ceilings), dtype=np.int16), stops[1:] - stops[:-1])
+    table[first], table[last] = ~table[first], ~table[last]
+    return table, ceilings, edges[0] - 0.5 / density, density
 
 
 def chunks(bounds: Ints, most_tiles: int) -> Iterator[tuple[int, Ints]]:
@@ -128,18 +136,15 @@ def accumulate(
     """Sum the whole source. Tiles join their block in order, so chunks and threads change no bit."""
     screen = screen or Screen()
     n, slots, count, reach = len(source), len(edges) + 1, len(lags.last), int(lags.last[-1])
-    table, ceilings, density = _lookup(edges)
-    frame = np.array([centre, 1 / scale, edges[0], density])
+    table, ceilings, origin, density = _lookup(edges)
+    frame = np.array([centre, 1 / scale, origin, density])
     kernel = sum_windows if lags.pooled else sum_lags
-    steps = np.append(lags.first[0] - 1, lags.last) if lags.pooled else np.append(lags.last, np.full(-count % 4, reach))
+    steps = np.array([lags.first[0] - 1] * lags.pooled + lags.last.tolist() + [reach] * (-count % 4))
     bounds, per_block = tile_bounds(n)
     pairs, samples = np.zeros((BLOCKS, slots, count, 4)), np.zeros((BLOCKS, slots, 3))
     with progress.bar(n, "samples", "reading") as advance:
         for first, tiles in chunks(bounds, _TILE_SUMS // (4 * slots * count)):
-            start, stop = (
-                max(int(tiles[0]) - screen.margin, 0),
-                min(int(tiles[-1]) + reach + screen.margin, n),
-            )
+            start, stop = max(int(tiles[0]) - screen.margin, 0), min(int(tiles[-1]) + reach + screen.margin, n)
             values = screen(source.read(start, stop), start, tiles - start)
             inside = slice(source.breaks.searchsorted(start, "right") - 1, source.breaks.searchsorted(stop) + 1)
             breaks, number = source.breaks[inside] - start, len(tiles) - 1
@@ -151,8 +156,7 @@ def accumulate(
             if not np.isfinite(out[1][:, :: slots - 1]).all():
                 source.refuse_infinite(start, stop)
                 raise ValueError("y is so large that its square overflows; divide it by a power of ten")
-            for k in range(number if per_block > 1 else 0):
-                pairs[(first + k) // per_block] += out[0][k]
-                samples[(first + k) // per_block] += out[1][k]
+            for part, whole in zip(out, (pairs, samples), strict=True) if per_block > 1 else ():
+                add_tiles(part.reshape(number, -1), first, per_block, whole.reshape(BLOCKS, -1))
             advance(int(tiles[-1] - tiles[0]))
     return Sums(edges, lags, pairs, samples)

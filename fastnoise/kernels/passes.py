@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from .compile import Floats, Ints, inline, kernel, routine, task
 from .filter import SCALE, SLACK, SURPRISE, Chain, locate, noise_is_resolved, rank, reach_of, spread, step
+from .memory import aligned
 from .simd import lane, store
 from .transition import PAD
 
@@ -35,9 +36,7 @@ def _overrun(y: Floats, starts: Flags, t: int, side: int, memory: Ints) -> int:
 def _work_arrays(chain: Chain) -> tuple[Floats, Floats, Floats]:
     """Belief, prior and weights, with each vector on a cache line of its own."""
     rows = chain.nodes + SLACK
-    spare = np.zeros(16 * rows + 8)
-    skip = (-np.int64(spare.ctypes.data) // 8) % 8
-    both = spare[skip : skip + 16 * rows].reshape(2, rows, 8)
+    both = aligned(16 * rows).reshape(2, rows, 8)
     return both[0], both[1], np.zeros((SCALE + 1, rows))
 
 

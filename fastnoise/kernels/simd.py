@@ -239,7 +239,7 @@ def _loader(width: int) -> Any:
     return load
 
 
-load4, load8, load16 = _loader(4), _loader(8), _loader(16)
+load2, load4, load8, load16 = _loader(2), _loader(4), _loader(8), _loader(16)
 
 
 @intrinsic
@@ -249,6 +249,32 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(array, index, vector), emit) if array.dtype == vector.dtype else None
+
+
+@intrinsic
+def add_to(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Add the lanes to the elements from `index` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, vector)
+        builder.store(builder.fadd(builder.load(address, align=1), args[2]), address, align=1)
+        return context.get_dummy_value()
+
+    return (types.none(array, index, vector), emit) if array.dtype == vector.dtype else None
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring an element into the second-level cache. It may lie past the end of the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args, _Vector(array.dtype, 1)), cgutils.voidptr_t)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(hint, [address, *map(cgutils.int32_t, (0, 2, 1))])  # to read, fairly soon, as data
+        return context.get_dummy_value()
+
+    return types.none(array, index), emit
 
 
 @intrinsic
@@ -270,3 +296,16 @@ def full8(typing: Any, number: Any) -> Any:
         return _widen(context, builder, args[0], signature.args[0], vector)
 
     return vector(number), emit
+
+
+@intrinsic(prefer_literal=True)
+def shuffle(typing: Any, a: Any, b: Any, order: Any) -> Any:
+    """Lanes of `a` and `b` in the order of a literal string: "01ab" is a[0], a[1], b[0], b[1]."""
+    if not isinstance(order, types.StringLiteral):
+        return None
+    picks = [int(c) if c.isdigit() else a.width + ord(c) - ord("a") for c in order.literal_value]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], args[1], picks)
+
+    return _Vector(a.dtype, len(picks))(a, b, order), emit

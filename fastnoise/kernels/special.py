@@ -7,7 +7,7 @@ import math
 from .compile import inline
 from .simd import Vec, bits_as_float64, bits_as_int64, fma, full_like, where
 
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _ROUNDER_BITS = 0x4338000000000000
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(11, -1, -1))
 _ATANH_SERIES = tuple(2 / k for k in range(17, 0, -2))
@@ -33,8 +33,8 @@ def _horner(series: tuple[float, ...], x: Vec) -> Vec:
 def exp(x: Vec) -> Vec:
     """For x below 709. It is 0 below −300, so that products of results never turn subnormal, which is slow."""
     safe = where(x < -300.0, -300.0, x)
-    rounded = fma(safe, 1 / math.log(2), _ROUNDER)
-    rest = fma(rounded - _ROUNDER, -math.log(2), safe)
+    rounded = fma(safe, 1 / math.log(2), ROUNDER)
+    rest = fma(rounded - ROUNDER, -math.log(2), safe)
     power = bits_as_float64((bits_as_int64(rounded) + 1023) << 52)
     return where(x < -300.0, 0.0, _horner(_EXP_SERIES, rest) * power)
 
@@ -46,7 +46,7 @@ def log(x: Vec) -> Vec:
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # so that the mantissa lies in [1/√2, √2)
     mantissa = bits_as_float64(bits - (exponent << 52))
     z = (mantissa - 1.0) / (mantissa + 1.0)
-    whole = bits_as_float64(exponent + _ROUNDER_BITS) - _ROUNDER
+    whole = bits_as_float64(exponent + _ROUNDER_BITS) - ROUNDER
     return fma(whole, math.log(2), z * _horner(_ATANH_SERIES, z * z))
 
 
