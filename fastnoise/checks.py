@@ -12,8 +12,12 @@ MAX_LAGS = 256
 MAX_LAG = 1_000_000
 
 
+def _is_real(value: Any) -> bool:
+    return type(value) in (float, int) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+
+
 def real(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if not _is_real(value) or not math.isfinite(value):
         raise ValueError(f"{name} is {value!r}; give a finite real number")
     return float(value)
 
@@ -26,9 +30,9 @@ def positive(name: str, value: Any) -> float:
 
 def whole(name: str, value: Any, least: int, most: int = 2**62) -> int:
     """`value` as an int; 1e6 will do."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+    if not _is_real(value) or value % 1 != 0:
         raise ValueError(f"{name} is {value!r}; give a whole number")
-    number = int(value)  # type: ignore[call-overload]
+    number = int(value)
     if number < least:
         raise ValueError(f"{name} is {value!r}; give at least {least}")
     if number > most:

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..algebra import Floats
+from ..algebra import Floats, product
 from ..sums import BLOCKS
 
 _FEWEST_BLOCKS = 16
@@ -44,10 +44,9 @@ def jackknife(instruments: Floats, jacobian: Floats, residuals: Floats, counts: 
     if not used.all():
         residuals, counts = residuals[used], counts[used]
     blocks, size = len(counts), jacobian.shape[1]
-    scores = residuals @ instruments
-    shares = (counts @ (instruments[:, :, None] * jacobian[:, None, :]).reshape(-1, size * size)).reshape(
-        -1, size, size
-    )
+    scores = product(residuals, instruments)
+    shares = product(counts, np.einsum("mi,mj->mij", instruments, jacobian).reshape(-1, size * size))
+    shares = shares.reshape(-1, size, size)
     bread = shares.sum(0)
     step = solve(bread, scores.sum(0)[:, None])[:, 0]
     if blocks < 3:

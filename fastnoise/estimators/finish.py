@@ -20,7 +20,7 @@ _TRACE_POINTS = 2000
 
 
 def _model(theta: Floats, split: int) -> Model:
-    values = np.nan_to_num(theta).tolist()
+    values = [value if math.isfinite(value) else 0.0 for value in theta.tolist()]
     return Model(values[1:split], values[split:], math.sqrt(max(values[0], 0)))
 
 
@@ -55,7 +55,7 @@ def _tables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
     pairs, samples = sums.all_pairs[1:-1], sums.all_samples[1:-1]
     counts = np.where(pairs[..., :1] > 0, pairs[..., :1], np.nan)
     means, blocks, lines = pairs[..., 1:3] / counts, sums.pairs[:, 1:-1], estimate.lines
-    scatter = blocks[..., 1:3] - blocks[..., :1] * means
+    scatter = np.array([blocks[..., 1 + k] - blocks[..., 0] * means[..., k] for k in range(2)])
     slopes = np.array([scale, scale**2 / 2]) / problem.units.dt  # D̂1 = m̂1 and D̂2 = m̂2/2
     uncorrected = np.column_stack(
         [centre + scale * lines.y, lines.values[:, 1::2] * slopes, lines.errors[:, 1::2] * slopes]
@@ -69,16 +69,13 @@ def _tables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
         "lag_windows": np.stack([sums.lags.first, sums.lags.last], axis=1),
         "pair_counts": pairs[..., 0],
         "moments": means * [scale, scale**2],
-        "moment_errors": np.sqrt(np.einsum("kblm,kblm->blm", scatter, scatter)) / counts * [scale, scale**2],
+        "moment_errors": np.sqrt(np.einsum("mkbl,mkbl->blm", scatter, scatter)) / counts * [scale, scale**2],
         "uncorrected": uncorrected,
         "trace": values[::stride].copy(),
         "trace_step": stride * n / len(values),
     }
     if "predicted" in estimate.details:
-        tables["model_moments"] = estimate.details.pop("predicted").reshape(len(pairs), -1, 2) * [
-            scale,
-            scale**2,
-        ]
+        tables["model_moments"] = estimate.details.pop("predicted").reshape(len(pairs), -1, 2) * [scale, scale**2]
     return tables
 
 

@@ -6,11 +6,12 @@ absorbed. Its error comes from the blocks, so the test holds whatever the weight
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
-from ..algebra import Floats
+from ..algebra import Floats, product
 from ..quantiles import fisher_as_normal, student
 from ..sums import Sums
 from .errors import solve
@@ -21,24 +22,26 @@ LEVEL = 0.005  # the chance that a true model fails any single test, and that it
 _SMALLEST_EFFECT = 5e-4  # in standard deviations of one sample; smaller misfits may be the numerics' own
 
 
-def _patterns(problem: Problem, sums: Sums) -> tuple[list[str], Floats]:
-    """What each pattern points to, and the patterns as [bin, 2·window + moment, pattern]."""
-    split, size = problem.units.split, problem.units.size
-    drift_terms, diffusion_terms = split - 1, size - split
-    # Bounded, so that no single excursion decides a test
-    place = np.tanh((sums.edges[1:] + sums.edges[:-1]) / 6)
-    tau = (sums.lags.first + sums.lags.last) / 2
-    shapes = np.stack([np.ones_like(tau), tau, tau == tau[0], np.log(tau)])
+@functools.cache
+def _plan(drift_terms: int, diffusion_terms: int, many_lags: bool) -> list[np.ndarray]:
+    """For each pattern: what it points to, its moment, its shape in the lag, and its power of y."""
     flat, linear, first, curved = range(4)
     plan = [("drift", 0, linear, drift_terms + k) for k in range(2)]
     plan += [("diffusion", 1, linear, diffusion_terms + k) for k in range(2)]
     plan += [("density", 0, flat, k) for k in range(2, 6)] + [("noise", 1, flat, k) for k in range(1, 3)]
-    if len(tau) > 2:
+    if many_lags:
         plan += [("lag", moment, shape, 1 - moment) for moment in range(2) for shape in (first, curved)]
-    kinds, moments, shape, power = map(np.array, zip(*plan, strict=True))
-    patterns = np.zeros((len(place), len(tau), 2, len(plan)))
-    patterns[:, :, moments, np.arange(len(plan))] = place[:, None, None] ** power * shapes[shape].T
-    return kinds.tolist(), patterns.reshape(len(place), -1, len(plan))
+    return [np.array(column) for column in zip(*plan, strict=True)]
+
+
+def _patterns(problem: Problem, sums: Sums) -> tuple[list[str], Floats]:
+    """What each pattern points to, and the patterns as [bin, 2·window + moment, pattern]."""
+    tau, units = (sums.lags.first + sums.lags.last) / 2, problem.units
+    kinds, moments, shape, power = _plan(units.split - 1, units.size - units.split, len(tau) > 2)
+    place = np.tanh((sums.edges[1:] + sums.edges[:-1]) / 6)  # bounded, so that no single excursion decides a test
+    shapes = np.array([tau**0, tau, tau == tau[0], np.log(tau)])[shape].T
+    in_lag = (shapes[:, None] * (moments == [[0], [1]])).reshape(-1, len(kinds))
+    return kinds.tolist(), np.vander(place, power.max() + 1, True)[:, None, power] * in_lag
 
 
 def failed_tests(problem: Problem, sums: Sums, solution: Solution) -> dict[str, float]:
@@ -51,7 +54,8 @@ def failed_tests(problem: Problem, sums: Sums, solution: Solution) -> dict[str, 
     products = (instruments * total[:, None]).T @ directions.reshape(instruments.shape)
     absorbed = solve(products[:free, :free], products[:free, free:])
     norms = products.diagonal()[free:] - (products[:free, free:] * absorbed).sum(0)
-    scores = solution.residuals[solution.counts.any(1)] @ (instruments[:, free:] - instruments[:, :free] @ absorbed)
+    scores = product(solution.residuals, instruments[:, free:] - instruments[:, :free] @ absorbed)
+    scores = scores[solution.counts.any(1)]
     blocks = len(scores)
     found: dict[str, float] = {}
     if blocks < 8:

@@ -85,7 +85,8 @@ def look(sample: Sample) -> Pilot:
         lowest, highest = sample.ordered[0], sample.ordered[-1]
     scale = max((high - low) / 2, (highest - lowest) / 40)
     frame = np.array([centre, 1 / scale, (lowest - centre) / scale, (highest - centre) / scale])
-    variance = float(np.clip((sample.ordered - centre) / scale, frame[2], frame[3]).var())
+    clipped = (sample.ordered.clip(lowest, highest) - centre) / scale
+    variance = float(np.einsum("i,i", clipped, clipped) / len(clipped) - (clipped.sum() / len(clipped)) ** 2)
     length = 2048
     while True:
         table = np.zeros((len(_RUNS), 3))

@@ -58,12 +58,14 @@ class Space:
 
     def where(self, row: Floats, value: float) -> Space:
         """The part of this space where row·θ = value. Parameters that the row leaves out stay unmixed."""
+        row, value = row / abs(row).max(), value / abs(row).max()
         along = row @ self.basis
-        touched = np.flatnonzero(along)
+        first = along.nonzero()[0][0]
         base = self.base + self.basis @ along * ((value - row @ self.base) / (along @ along))
-        basis = self.basis.copy()
-        basis[:, touched] = basis[:, touched] @ np.linalg.qr(along[touched, None], "complete")[0]
-        return Space(base, np.ascontiguousarray(np.delete(basis, touched[0], axis=1)))
+        mirror = along / math.sqrt(along @ along)  # Householder's, which turns `along` onto its first axis
+        mirror[first] += math.copysign(1, mirror[first])
+        basis = self.basis - np.outer(self.basis @ mirror, mirror / abs(mirror[first]))
+        return Space(base, np.ascontiguousarray(basis[:, np.arange(len(along)) != first]))
 
     @property
     def noise_is_free(self) -> bool:

@@ -12,12 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra import Floats, derivative, evaluate
+from ..algebra import Floats, derivative, evaluate, product
 from ..kernels.compile import Ints
 from ..kernels.weights import weigh
 from .pilot import Pilot
 
 _CELLS = 25  # of the grid in x behind the shared part
+_UP_TO = np.triu(np.ones((_CELLS, _CELLS - 1)))
 _SURVEY = np.linspace(0, 1, 129)
 
 
@@ -123,8 +124,9 @@ def _path_modes(windows: Windows, theta: Floats, split: int, relaxation: float, 
     b = d2 * (relaxation * (1 - fade**4)) + a * a
     w0, w1, w2 = w0[:, None], w1[:, None], w2[:, None]
     phi = np.stack([w0 * a - w1, w0 * b - w1 * (2 * a) + w2], axis=2)
-    phi -= w0[:, None] * (phi @ mass)[..., None]
-    modes = phi @ (np.triu(np.ones((_CELLS, _CELLS - 1))) * mass[:, None] / -conductance)
+    phi -= w0[:, None] * (phi.reshape(-1, _CELLS) @ mass).reshape(*phi.shape[:3], 1)
+    modes = product(phi.reshape(-1, _CELLS), _UP_TO * mass[:, None] / -conductance)
+    modes = modes.reshape(*phi.shape[:3], -1)
     w0, w1 = (w0[..., 1:] + w0[..., :-1]) / 2, (w1[..., 1:] + w1[..., :-1]) / 2
     kick = tau * fade * (x[1:] - x[:-1])
     modes[:, :, 0] += w0 * kick

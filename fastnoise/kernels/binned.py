@@ -16,6 +16,7 @@ from .generator import spread_lanes
 from .mesh import SCORES, lay_mesh
 from .propagate import backward_equation, closed_form
 from .quadrature import FIT_DEPTH, MAX_PANELS, average, fill_powers, kernel_variance
+from .simd import LANES
 from .weights import whiten
 
 
@@ -115,20 +116,17 @@ def minimise(
     `settings` is the mesh's fineness, the variance of rounding, and the backward equation's `pace`.
     Returns the status and the optimiser's state, and leaves the moments at the best θ in `predicted`.
     """
-    size, free = len(base), len(start)
+    size, free, width = len(base), len(start), (len(base) // LANES + 1) * LANES
     theta, trial = np.empty(size), np.empty_like(predicted)
-    rows, across = (
-        np.empty((observed.size + shared.shape[1], size + 1)),
-        np.empty((size + 1, shared.shape[1])),
-    )
-    scratch, gradient, hessian = np.empty(free), np.zeros(free), np.zeros((free, free))
+    rows, residuals = np.empty((observed.size + shared.shape[1], width)), np.zeros((observed.shape[1], width))
+    gram, gradient, hessian = np.empty((width, width)), np.zeros(free), np.zeros((free, free))
     state, status = lm.begin(start, lower, tolerance, tolerance * 1e-3, limit), lm.RUNNING
     while status == lm.RUNNING:
         lm.expand(base, basis, state[lm.TRIAL], theta)
         cost = math.inf
         if _predict(theta, split, edges, taus, grid, settings, trial):
-            whiten(trial, observed, whitening, shared, across, rows)
-            cost = lm.least_squares(rows, observed.size, basis, scratch, gradient, hessian)
+            whiten(trial, observed, whitening, shared, residuals, rows)
+            cost = lm.least_squares(rows, observed.size, basis, gram, gradient, hessian)
         if cost < state[lm.NUMBERS, lm.COST]:
             lm.copy(trial.ravel(), predicted.ravel())
         status = lm.advance(state, cost, gradient, hessian)

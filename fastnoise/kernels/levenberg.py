@@ -16,6 +16,7 @@ import math
 import numpy as np
 
 from .compile import Floats, inline, kernel, routine, task
+from .simd import LANES, fma, full8, load8, store
 
 RUNNING, CONVERGED, AT_ROUNDING, STALLED, OUT_OF_STEPS, BAD_START, SINGULAR = range(7)
 REASONS = {
@@ -162,31 +163,30 @@ def expand(base: Floats, basis: Floats, free: Floats, theta: Floats) -> None:
 
 
 @routine
-def least_squares(rows: Floats, added: int, basis: Floats, scratch: Floats, gradient: Floats, hessian: Floats) -> float:
-    """Half the sum of squares of rows[:, 0], whose derivatives in θ are rows[:, 1:], for `advance`.
+def least_squares(rows: Floats, added: int, basis: Floats, gram: Floats, gradient: Floats, hessian: Floats) -> float:
+    """Half the sum of squares of rows[:, 0], whose derivatives in θ are the next columns, for `advance`.
 
     The first `added` squares are added and the rest taken away, which allows for correlated residuals.
+    The rows are padded to whole vectors, and `gram` is square scratch of that width.
     """
-    size, cost = len(gradient), 0.0
-    for i in range(size):
-        gradient[i] = 0.0
-        for j in range(size):
+    for i in range(len(basis) + 1):
+        for j in range(0, rows.shape[1], LANES):
+            sums = full8(0.0)
+            for r in range(len(rows)):
+                sums = fma(load8(rows, (r, j)), rows[r, i] if r < added else -rows[r, i], sums)
+            store(gram, (i, j), sums)
+    for i in range(len(gradient)):
+        for j in range(len(gradient)):
             hessian[i, j] = 0.0
-    for r in range(len(rows)):
-        sign = 1.0 if r < added else -1.0
-        cost += sign * rows[r, 0] * rows[r, 0] / 2
-        for i in range(size):
-            slope = 0.0
-            for k in range(len(basis)):
-                slope += rows[r, 1 + k] * basis[k, i]
-            scratch[i] = slope
-            gradient[i] += sign * slope * rows[r, 0]
-            for j in range(i + 1):
-                hessian[i, j] += sign * slope * scratch[j]
-    for i in range(size):
-        for j in range(i):
-            hessian[j, i] = hessian[i, j]
-    return cost
+        for k in range(len(basis) + 1):
+            along = 0.0
+            for m in range(len(basis)):
+                along += gram[k, 1 + m] * basis[m, i]
+            if k == 0:
+                gradient[i] = along
+            for j in range(len(gradient) if k else 0):
+                hessian[i, j] += along * basis[k - 1, j]
+    return gram[0, 0] / 2
 
 
 @kernel

@@ -10,6 +10,7 @@ from . import levenberg as lm
 from .compile import Floats, kernel, routine, task
 from .mesh import SCORES, lay_mesh
 from .quadrature import FIT_DEPTH, MAX_PANELS, average, fill_powers, kernel_variance
+from .simd import LANES
 
 
 @routine
@@ -67,9 +68,9 @@ def minimise(
 
     Returns the status and the optimiser's state, and leaves the model's functions at the best θ in `predicted`.
     """
-    size, free = len(base), len(start)
-    theta, trial, rows = np.empty(size), np.empty_like(predicted), np.empty((4 * len(y), size + 1))
-    scratch, gradient, hessian = np.empty(free), np.zeros(free), np.zeros((free, free))
+    size, free, width = len(base), len(start), (len(base) // LANES + 1) * LANES
+    theta, trial, rows = np.empty(size), np.empty_like(predicted), np.zeros((4 * len(y), width))
+    gram, gradient, hessian = np.empty((width, width)), np.zeros(free), np.zeros((free, free))
     state, status = lm.begin(start, lower, 1e-7, 1e-9, limit), lm.RUNNING
     while status == lm.RUNNING:
         lm.expand(base, basis, state[lm.TRIAL], theta)
@@ -79,7 +80,7 @@ def minimise(
                 for k in range(4):
                     for j in range(size + 1):
                         rows[4 * b + k, j] = weights[b, k] * (trial[b, k, j] - (0.0 if j else observed[b, k]))
-            cost = lm.least_squares(rows, len(rows), basis, scratch, gradient, hessian)
+            cost = lm.least_squares(rows, len(rows), basis, gram, gradient, hessian)
         if cost < state[lm.NUMBERS, lm.COST]:
             lm.copy(trial.ravel(), predicted.ravel())
         status = lm.advance(state, cost, gradient, hessian)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .compile import Floats, kernel, routine
 from .levenberg import cholesky
+from .simd import LANES, fma, full8, load8, store
 
 # Increments over a lag τ overlap with those of about τ other samples. What this does to the broad shape of
 # the moments is in the shared part of the covariance; these are the shares of τ that stay within a bin. The
@@ -66,23 +67,28 @@ def weigh(moments: Floats, counts: Floats, variance: float, diffusion: Floats, w
 
 @routine
 def whiten(
-    predicted: Floats, observed: Floats, whitening: Floats, shared: Floats, across: Floats, rows: Floats
+    predicted: Floats, observed: Floats, whitening: Floats, shared: Floats, residuals: Floats, rows: Floats
 ) -> None:
-    """Rows for `least_squares`: each bin's whitened residuals, then their projections on `shared`."""
+    """Rows for `least_squares`: each bin's whitened residuals, then their projections on `shared`.
+
+    `residuals` is scratch for one bin's rows, and must come filled with zeros.
+    """
     bins, count, columns = predicted.shape
-    for j in range(columns):
-        for m in range(across.shape[1]):
-            across[j, m] = 0.0
     for b in range(bins):
         for i in range(count):
-            row, mode = rows[b * count + i], shared[b * count + i]
             for j in range(columns):
-                value = 0.0
+                residuals[i, j] = predicted[b, i, j]
+            residuals[i, 0] -= observed[b, i]
+        for j in range(0, columns, LANES):
+            for i in range(count):
+                row = full8(0.0)
                 for k in range(i + 1):
-                    value += whitening[b, i, k] * (predicted[b, k, j] - (0.0 if j else observed[b, k]))
-                row[j] = value
-                for m in range(len(mode)):
-                    across[j, m] += value * mode[m]
-    for j in range(columns):
-        for m in range(across.shape[1]):
-            rows[bins * count + m, j] = across[j, m]
+                    row = fma(load8(residuals, (k, j)), whitening[b, i, k], row)
+                store(rows, (b * count + i, j), row)
+    for j in range(0, columns, LANES):
+        for m in range(shared.shape[1]):
+            even = odd = full8(0.0)
+            for r in range(0, len(shared), 2):
+                even = fma(load8(rows, (r, j)), shared[r, m], even)
+                odd = fma(load8(rows, (r + 1, j)), shared[r + 1, m], odd)
+            store(rows, (len(shared) + m, j), even + odd)

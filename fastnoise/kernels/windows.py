@@ -71,18 +71,14 @@ def _firsts(pairs: Vec) -> Vec:
 
 
 @routine
-def _add_samples(u: Floats, places: Places, sums: Floats) -> None:
+def _add_powers(u: Floats, places: Places, bounds: Ints, powers: Floats, sums: Floats, samples: Floats) -> None:
+    """Also adds 1, u and u² to `samples`, unless that is empty."""
+    shifted, factor = _shifted(powers, bounds), load8(_SECONDS, 0) * -2.0
     for t in range(len(places)):
-        now = u[np.uint64(t)]
-        add_to(sums, places[np.uint64(t)], pack4(1.0, now, now * now, 0.0))
-
-
-@routine
-def _add_powers(u: Floats, places: Places, bounds: Ints, powers: Floats, sums: Floats) -> None:
-    shifted, seconds = _shifted(powers, bounds), load8(_SECONDS, 0)
-    for t in range(len(places)):
-        term = _up_to(shifted, t)
-        add_to(sums, places[np.uint64(t)], fma(_firsts(term), seconds * -2.0 * u[np.uint64(t)], term))
+        term, now, at = _up_to(shifted, t), u[np.uint64(t)], places[np.uint64(t)]
+        add_to(sums, at, fma(_firsts(term), factor * now, term))
+        if len(samples):
+            add_to(samples, at, fma(fma(pack4(0, 0, 1, 0), now, pack4(0, 1, 0, 0)), now, pack4(1, 0, 0, 0)))
 
 
 @routine
@@ -137,10 +133,9 @@ def _window_tile(
         whole = load_piece(y[start : breaks[segment + 1]], frame, count + reach, u)
         find_places(u, frame, table, ceilings, stride, places[:count])
         _running_sums(u, count + reach, whole, powers, numbers)
-        _add_samples(u, places[:count], sums[_WHOLE * whole :])
         for k in range(0, len(bounds) - 1, 4):
             block = sums[_HEAD + k // 4 * _BLOCK :]
-            _add_powers(u, places[:count], bounds[k:], powers, block)
+            _add_powers(u, places[:count], bounds[k:], powers, block, sums[_WHOLE * whole : 0 if k else len(sums)])
             if not whole:
                 _add_numbers(u, places[:count], bounds[k:], numbers, block)
         start += count
