@@ -16,6 +16,7 @@ from .grid import Grid
 from .kernels import passes
 from .kernels.compile import Ints, thread_count
 from .kernels.generator import VARIED
+from .kernels.simd import LANES
 from .model import Model, require_model
 from .source import Source, as_source
 
@@ -33,6 +34,7 @@ class Scores:
         gradient, products: the sum of the samples' scores, and of their outer products.
         stretches: the sum of the scores in each stretch.
         outliers: the positions of samples that the model all but rules out.
+        ranks: if asked for, each sample's place in its own prediction: uniform and independent for a true model.
     """
 
     log_likelihood: float
@@ -40,6 +42,7 @@ class Scores:
     products: Floats
     stretches: Floats
     outliers: Ints
+    ranks: Floats
 
 
 class Record:
@@ -85,43 +88,35 @@ class Record:
             yield batch
             self.advance(int(batch[-1] - batch[0]))
 
-    def _run(self, kernel: Any, grid: Grid, chain: Any, bounds: Ints, out: Floats) -> None:
-        kernel.threaded(len(bounds) > 2, tuple(chain), self.y, self._frame, self._starts, grid.memory, bounds, out)
+    def _run(self, kernel: Any, grid: Grid, chain: Any, bounds: Ints, *out: Floats) -> None:
+        kernel.threaded(len(bounds) > 2, tuple(chain), self.y, self._frame, self._starts, grid.memory, bounds, *out)
 
-    def scores(self, grid: Grid, theta: Floats, steps: Floats) -> Scores:
+    def scores(self, grid: Grid, theta: Floats, steps: Floats, ranked: bool = False) -> Scores:
         """The log-likelihood, and how it changes with each column of `steps`, all of them small."""
-        count = steps.shape[1]
-        lanes = np.zeros((max(math.ceil(count / VARIED), 1), len(theta), 1 + VARIED)) + theta[:, None]
-        for k in range(count):
-            lanes[k // VARIED, :, 1 + k % VARIED] += steps[:, k]
-        chains = [grid.chain(group) for group in lanes]
-        total, products, stretches, outliers = 0.0, np.zeros((count, count)), [], []
+        index = np.arange(steps.shape[1])
+        group, lane = index // VARIED, 1 + index % VARIED
+        lanes = np.zeros((group.max(initial=0) + 1, len(theta), LANES)) + theta[:, None]
+        lanes[group, :, lane] += steps.T
+        chains, width = [grid.chain(models) for models in lanes], LANES * len(lanes)
+        products, stretches, outliers = np.zeros((width, width)), [], []
+        ranks = np.full(len(self.y) * ranked, np.nan)
         for bounds in self._batches(grid):
-            out = np.zeros((len(chains), bounds[-1] - bounds[0], 1 + VARIED))
-            out[..., 0] = 1
-            for chain, group in zip(chains, out, strict=True):
-                self._run(passes.score, grid, chain, bounds, group)
-            outliers.append(bounds[0] + np.flatnonzero(out[0, :, 0] < 0))
-            for part in np.split(out, bounds[1:-1] - bounds[0], axis=1):
-                changes = np.hstack([*part[..., 1:]])[:, :count]
-                total += float(np.log(abs(part[0, :, 0])).sum())
-                products += np.einsum("ti,tj->ij", changes, changes)
-                stretches.append(changes.sum(0))
-        return Scores(total, np.sum(stretches, axis=0), products, np.array(stretches), np.concatenate(outliers))
-
-    def _fill(self, kernel: Any, grid: Grid, theta: Floats, out: Floats) -> Floats:
-        chain = grid.chain(np.repeat(theta[:, None], 1 + VARIED, axis=1))
-        for bounds in self._batches(grid):
-            self._run(kernel, grid, chain, bounds, out)
-        return out
-
-    def ranks(self, grid: Grid, theta: Floats) -> Floats:
-        """Each sample's place in its own prediction: uniform and independent if the model is right."""
-        return self._fill(passes.ranks, grid, theta, np.full(len(self.y), np.nan))
+            rows = np.empty((len(chains), bounds[-1] - bounds[0], LANES))
+            for k, chain in enumerate(chains):
+                self._run(passes.score, grid, chain, bounds, rows[k], ranks[:0] if k else ranks)
+            outliers.append(bounds[0] + np.flatnonzero(rows[0, :, 0] < 0))
+            stretches.append(np.zeros((len(bounds) - 1, width)))
+            passes.tally(rows, bounds, stretches[-1], products)
+        sums, used = np.concatenate(stretches), LANES * group + lane
+        changes = sums[:, used].sum(0), products[used][:, used], sums[:, used]
+        return Scores(float(sums[:, 0].sum()), *changes, np.concatenate(outliers), ranks)
 
     def posterior(self, grid: Grid, theta: Floats) -> Floats:
         """The mean and the standard deviation of the hidden u, as two rows."""
-        return self._fill(passes.smooth, grid, theta, np.empty((2, len(self.y))))
+        chain, out = grid.chain(np.repeat(theta[:, None], LANES, axis=1)), np.empty((2, len(self.y)))
+        for bounds in self._batches(grid):
+            self._run(passes.smooth, grid, chain, bounds, out)
+        return out
 
 
 def _set_up(source: Source, model: Model, dt: float | None) -> tuple[Record, Grid, float, float]:

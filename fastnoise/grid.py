@@ -125,7 +125,7 @@ class Grid:
         noise = 8 * math.sqrt(lanes[0, 0])
         window = self.x.searchsorted(np.column_stack([self.x - noise, np.append(self.x[1:], np.inf) + noise]))
         tables = _padded(self.x, self.x[-1]), self._cells, self._lagrange, window
-        return Chain(*tables, band, sources, self._stationary(lanes), lanes[0].copy(), nodes)
+        return Chain(*tables, band, _links(sources, nodes), self._stationary(lanes), lanes[0].copy(), nodes)
 
     def suits(self, theta: Floats) -> bool:
         """Whether θ's noise and steps are near enough to those that the grid was laid for."""
@@ -134,6 +134,14 @@ class Grid:
         floor = 0.05 * (mass @ old)
         change = mass @ abs(np.log((new + floor) / (old + floor)))
         return bool(change < 0.2 and abs(math.log((theta[0] + floor) / (self.theta[0] + floor))) < 0.4)
+
+
+def _links(sources: Ints, nodes: int) -> Ints:
+    """As `Chain` has them, from each node's first and last source."""
+    fours, index = sliding_window_view(sources, 4, axis=0)[:nodes], np.arange(nodes)
+    earliest = np.minimum.accumulate(sources[nodes - 1 :: -1, 0])[::-1]
+    targets = np.maximum.accumulate(sources[:nodes, 1]).searchsorted(index), earliest.searchsorted(index, "right")
+    return np.column_stack([fours[:, 0].min(1), fours[:, 1].max(1) + 1, *targets])
 
 
 def _values(coefficients: np.ndarray, x: Floats) -> Floats:

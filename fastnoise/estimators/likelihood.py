@@ -33,15 +33,15 @@ class _Point:
     status: int = lm.RUNNING
 
 
-def _evaluate(record: Record, grid: Grid, space: Space, theta: Floats) -> _Point | None:
+def _evaluate(record: Record, grid: Grid, space: Space, theta: Floats, ranked: bool = False) -> _Point | None:
     """None where D2 is not positive at the centre of the data."""
     if not theta[grid.split] > 1e-3 * grid.theta[grid.split]:
         return None
     sizes = np.full(space.basis.shape[1], 1e-6 * theta[grid.split])
     sizes[0] += 1e-6 * theta[0] * space.noise_is_free
-    raw = record.scores(grid, theta, space.basis * sizes)
+    raw = record.scores(grid, theta, space.basis * sizes, ranked)
     scaled = raw.gradient / sizes, raw.products / np.outer(sizes, sizes), raw.stretches / sizes
-    return _Point(theta, grid, Scores(raw.log_likelihood, *scaled, raw.outliers))
+    return _Point(theta, grid, Scores(raw.log_likelihood, *scaled, raw.outliers, raw.ranks))
 
 
 def _curvature(point: _Point, history: list[tuple[Floats, Floats]]) -> Floats:
@@ -60,7 +60,9 @@ def _climb_on_grid(record: Record, grid: Grid, space: Space, last: bool) -> _Poi
     history: list[tuple[Floats, Floats]] = []
     state, status = lm.begin_from_python(space.free(grid.theta), space.lower, _TOLERANCE, 0.0, 60), lm.RUNNING
     while status == lm.RUNNING and (best is None or last or grid.suits(best.theta)):
-        point = _evaluate(record, grid, space, space.theta(state[lm.TRIAL]))
+        # From a good start the second or third point is the last, and its pass can give the ranks on its way.
+        ranked = 1 <= state[lm.NUMBERS, lm.EVALUATIONS] <= 2
+        point = _evaluate(record, grid, space, space.theta(state[lm.TRIAL]), ranked)
         if point is None:
             status = lm.advance_from_python(state, math.inf, np.zeros(size), np.zeros((size, size)))
             continue
@@ -156,7 +158,8 @@ def estimate(problem: Problem) -> Estimate:
     usable = has_converged(result.status) and "too_short" not in result.verdicts
     with record.reporting(None):
         best = _best_climb(problem, record, space, problem.starts(result.pivot), usable)
-        checks = predictions.check(record.ranks(best.grid, best.theta))
+        ranked = best.scores if len(best.scores.ranks) else record.scores(best.grid, best.theta, space.basis[:, :0], True)
+        checks = predictions.check(ranked.ranks)
         trusted = not checks.failure and not {"poor_fit", "too_smooth"} & result.verdicts.keys()
         covariance = space.basis @ _covariance(record, space, best, trusted and record.n >= 2000) @ space.basis.T
         result.verdicts.pop("no_noise", None)

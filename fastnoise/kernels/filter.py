@@ -14,7 +14,6 @@ import numpy as np
 from . import special
 from .compile import Floats, Ints, inline, routine
 from .simd import Vec, fma, full8, lane, load8, store, total, where
-from .transition import PAD
 
 SLACK = 8  # spare rows after the last node, which vectors may run into
 FLOOR = 6e-9  # no sample is less likely than a normal deviate of 6; that caps an outlier's pull
@@ -32,7 +31,7 @@ class Chain(NamedTuple):
     lagrange: Floats  # [node, k] is 1/(width·Π(x_k − x_m)) over the eight nodes from this one
     noise_window: Ints  # [node] holds the nodes within the noise's reach of a sample between it and the next
     band: Floats
-    sources: Ints
+    links: Ints  # [node] holds the span of nodes that lead to it or the next three, then the span that it leads to
     stationary: Floats
     noise: Floats  # σ² in each lane
     nodes: int
@@ -57,19 +56,18 @@ def restart(chain: Chain, belief: Floats) -> tuple[int, int]:
 
 
 @inline
-def reach_of(chain: Chain) -> int:
-    return (chain.band.shape[1] - 1) // 2 - PAD
+def middle_of(chain: Chain) -> int:
+    """The band's column for staying put."""
+    return chain.band.shape[1] // 2
 
 
 @inline
 def predict(chain: Chain, belief: Floats, low: int, high: int, first: int, last: int, out: Floats) -> None:
     """out[first:last] one sample after belief[low:high], four nodes at a time."""
-    band, sources, middle = chain.band, chain.sources, reach_of(chain) + PAD
+    band, links, middle = chain.band, chain.links, middle_of(chain)
     for j in range(first, last, 4):
-        start = max(low, min(sources[j, 0], sources[j + 1, 0], sources[j + 2, 0], sources[j + 3, 0]))
-        stop = min(high, 1 + max(sources[j, 1], sources[j + 1, 1], sources[j + 2, 1], sources[j + 3, 1]))
         a = b = c = d = full8(0.0)
-        for i in range(start, stop):
+        for i in range(max(low, links[np.uint64(j), 0]), min(high, links[np.uint64(j), 1])):
             mass, k = load8(belief, i), middle + i - j
             a, b = fma(load8(band, (j, k)), mass, a), fma(load8(band, (j + 1, k - 1)), mass, b)
             c, d = fma(load8(band, (j + 2, k - 2)), mass, c), fma(load8(band, (j + 3, k - 3)), mass, d)
@@ -136,8 +134,8 @@ def weigh(chain: Chain, y: float, node: int, first: int, last: int, weights: Flo
 
 
 @inline
-def _lane_weight(chain: Chain, weights: Floats, j: int) -> Vec:
-    shift = load8(chain.noise, 0) - chain.noise[0]
+def _lane_weight(shift: Vec, weights: Floats, j: int) -> Vec:
+    """`shift` is each lane's σ² less the first's."""
     return fma(shift, weights[1, np.uint64(j)], weights[0, np.uint64(j)])
 
 
@@ -161,9 +159,9 @@ def _absorb_outlier(
     evidence = 0.0
     for j in range(max(low, first), min(high, last)):
         evidence += prior[j, 0] * weights[0, j]
-    mass = full8(0.0)
+    mass, shift = full8(0.0), load8(chain.noise, 0) - chain.noise[0]
     for j in range(start, stop):
-        seen = _lane_weight(chain, weights, j) if first <= j < last else full8(0.0)
+        seen = _lane_weight(shift, weights, j) if first <= j < last else full8(0.0)
         factor = (seen if evidence > 0 else full8(0.0)) + floor / 2 if low <= j < high else full8(0.0)
         jump = seen * (floor / 2 * chain.cells[j, 0])
         store(belief, j, fma(load8(prior, j), factor, jump) if low <= j < high else jump)
@@ -179,17 +177,26 @@ def spread(chain: Chain, belief: Floats, low: int, high: int, fresh: bool, prior
     """The whole prediction, into `prior`; the stationary density if the segment is `fresh`."""
     if fresh:
         return restart(chain, prior)
-    first, last = max(low - reach_of(chain), 0), min(high + reach_of(chain), chain.nodes)
+    first, last = chain.links[low, 2], chain.links[high - 1, 3]
     predict(chain, belief, low, high, first, last, prior)
     return first, last
 
 
 @routine
 def step(
-    chain: Chain, y: float, low: int, high: int, fresh: bool, belief: Floats, prior: Floats, weights: Floats
+    chain: Chain,
+    y: float,
+    low: int,
+    high: int,
+    fresh: bool,
+    predicted: bool,
+    belief: Floats,
+    prior: Floats,
+    weights: Floats,
 ) -> tuple[int, int, Vec, bool]:
     """Take in one sample. Returns the new window, the sample's density, and whether it is an outlier.
 
+    `predicted` says that `spread` has already filled `prior`. Otherwise only the nodes that matter are predicted.
     Afterwards weights[0, j]·weights[SCALE, 0] is the factor that took node j from prediction to belief.
     """
     if y != y:
@@ -205,21 +212,20 @@ def step(
     if fresh:
         restart(chain, prior)
     else:
-        first, last = max(first, low - reach_of(chain)), min(last, high + reach_of(chain))
-        predict(chain, belief, low, high, first, last, prior)
+        first, last = max(first, chain.links[low, 2]), min(last, chain.links[high - 1, 3])
+        if not predicted:
+            predict(chain, belief, low, high, first, last, prior)
     weigh(chain, y, node, first, last, weights)
-    evidence, floor = full8(0.0), chain.cells[node, 1]
+    evidence, floor, shift = full8(0.0), chain.cells[node, 1], load8(chain.noise, 0) - chain.noise[0]
     for j in range(first, last):
-        joint = load8(prior, j) * _lane_weight(chain, weights, j)
-        store(prior, j, joint)
-        evidence = evidence + joint
+        evidence = fma(load8(prior, j), _lane_weight(shift, weights, j), evidence)
     if not lane(evidence, 0) > SURPRISE * floor:
         low, high = spread(chain, belief, low, high, fresh, prior)
         low, high = _absorb_outlier(chain, y, node, low, high, prior, weights, belief)
         return low, high, where(evidence > 0.0, evidence, 0.0) + floor, not lane(evidence, 0) > 20 * floor
     inverse = 1.0 / evidence
     for j in range(first, last):
-        store(belief, j, load8(prior, j) * inverse)
+        store(belief, j, load8(prior, j) * _lane_weight(shift, weights, j) * inverse)
     weights[SCALE, 0] = lane(inverse, 0)
     low, high = _trim(belief, first, last)
     return low, high, evidence + floor, False

@@ -14,10 +14,9 @@ from numba import prange
 from numpy.typing import NDArray
 
 from .compile import Floats, Ints, inline, kernel, routine, task
-from .filter import SCALE, SLACK, SURPRISE, Chain, locate, noise_is_resolved, rank, reach_of, spread, step
+from .filter import SCALE, SLACK, SURPRISE, Chain, locate, noise_is_resolved, middle_of, rank, spread, step
 from .memory import aligned
-from .simd import lane, store
-from .transition import PAD
+from .simd import LANES, add_to, full8, lane, load8, shuffle, store
 
 Flags = NDArray[np.bool_]
 
@@ -42,7 +41,7 @@ def _work_arrays(chain: Chain) -> tuple[Floats, Floats, Floats]:
 
 @task
 def _score_stretch(
-    chain: Chain, y: Floats, frame: Floats, starts: Flags, memory: Ints, start: int, stop: int, out: Floats
+    chain: Chain, y: Floats, frame: Floats, starts: Flags, memory: Ints, start: int, stop: int, out: Floats, ranks: Floats
 ) -> None:
     belief, prior, weights = _work_arrays(chain)
     low = high = 0
@@ -50,9 +49,13 @@ def _score_stretch(
     for t in range(_overrun(y, starts, start, -1, memory), stop):
         u = (y[t] - frame[0]) * frame[1]
         gap = memory[1] if starts[t] else gap
-        if u != u and gap >= memory[1]:
-            continue
-        low, high, density, outlier = step(chain, u, low, high, gap >= memory[1], belief, prior, weights)
+        fresh, ranked = gap >= memory[1], len(ranks) > 0 and t >= start and u == u
+        if ranked:
+            first, last = spread(chain, belief, low, high, fresh, prior)
+            ranks[t] = rank(chain, u, prior, first, last, weights[0])
+        density, outlier = full8(1.0), False
+        if u == u or not fresh:
+            low, high, density, outlier = step(chain, u, low, high, fresh, ranked, belief, prior, weights)
         gap = gap + 1 if u != u else 0
         if t >= start:
             own = lane(density, 0)
@@ -61,43 +64,32 @@ def _score_stretch(
 
 
 @kernel
-def score(fields: tuple, y: Floats, frame: Floats, starts: Flags, memory: Ints, bounds: Ints, out: Floats) -> None:
+def score(
+    fields: tuple, y: Floats, frame: Floats, starts: Flags, memory: Ints, bounds: Ints, out: Floats, ranks: Floats
+) -> None:
     """out[t − bounds[0]] = the sample's density (negated for an outlier), then its relative change in each lane.
 
-    `out` must come filled with 1, 0, 0, …, which is what a gap gives.
+    Unless `ranks` is empty, ranks[t] = the predicted chance of a sample below y[t]; its gaps are left as they are.
     """
-    x, cells, lagrange, window, band, sources, stationary, noise, nodes = fields
+    x, cells, lagrange, window, band, links, stationary, noise, nodes = fields
     for k in prange(len(bounds) - 1):
-        chain = Chain(x, cells, lagrange, window, band, sources, stationary, noise, nodes)
-        _score_stretch(chain, y, frame, starts, memory, bounds[k], bounds[k + 1], out[bounds[k] - bounds[0] :])
-
-
-@task
-def _rank_stretch(
-    chain: Chain, y: Floats, frame: Floats, starts: Flags, memory: Ints, start: int, stop: int, out: Floats
-) -> None:
-    belief, prior, weights = _work_arrays(chain)
-    low = high = 0
-    gap = memory[1]
-    for t in range(_overrun(y, starts, start, -1, memory), stop):
-        u = (y[t] - frame[0]) * frame[1]
-        gap = memory[1] if starts[t] else gap
-        if u != u and gap >= memory[1]:
-            continue
-        if t >= start and u == u:
-            first, last = spread(chain, belief, low, high, gap >= memory[1], prior)
-            out[t] = rank(chain, u, prior, first, last, weights[0])
-        low, high, _, _ = step(chain, u, low, high, gap >= memory[1], belief, prior, weights)
-        gap = gap + 1 if u != u else 0
+        chain = Chain(x, cells, lagrange, window, band, links, stationary, noise, nodes)
+        _score_stretch(chain, y, frame, starts, memory, bounds[k], bounds[k + 1], out[bounds[k] - bounds[0] :], ranks)
 
 
 @kernel
-def ranks(fields: tuple, y: Floats, frame: Floats, starts: Flags, memory: Ints, bounds: Ints, out: Floats) -> None:
-    """out[t] = the predicted chance of a sample below y[t]. Gaps are left as they are."""
-    x, cells, lagrange, window, band, sources, stationary, noise, nodes = fields
-    for k in prange(len(bounds) - 1):
-        chain = Chain(x, cells, lagrange, window, band, sources, stationary, noise, nodes)
-        _rank_stretch(chain, y, frame, starts, memory, bounds[k], bounds[k + 1], out)
+def tally(rows: Floats, bounds: Ints, sums: Floats, products: Floats) -> None:
+    """For `score`'s rows as [group, t, lane], with the groups side by side: the sum of each stretch, with the log of
+    the density in place of the density; and, added to `products`, the sum of all their outer products.
+    """
+    for k in range(len(bounds) - 1):
+        for t in range(bounds[k] - bounds[0], bounds[k + 1] - bounds[0]):
+            for g in range(len(rows)):
+                row = load8(rows, (g, t))
+                add_to(sums, (k, LANES * g), shuffle(full8(math.log(abs(lane(row, 0)))), row, "0bcdefgh"))
+                for h in range(len(rows)):
+                    for j in range(1, LANES):
+                        add_to(products, (LANES * h + j, LANES * g), row * rows[h, t, j])
 
 
 @task
@@ -110,7 +102,7 @@ def _forward(
     of z² there; each window's low, high and place; and the origin that z = x − origin is measured from.
     """
     belief, prior, weights = _work_arrays(chain)
-    predicted, s = np.empty_like(prior), chain.noise[0]
+    s = chain.noise[0]
     kept, windows = np.empty((32 * (end - start) + chain.nodes, 4)), np.empty((end - start, 3), np.int64)
     origins = np.empty(end - start)
     low = high = place = 0
@@ -119,8 +111,8 @@ def _forward(
         node = locate(chain.x, chain.nodes, u)
         sharp = u == u and not noise_is_resolved(chain, node)
         if sharp:
-            spread(chain, belief, low, high, fresh, predicted)
-        low, high, density, _ = step(chain, u, low, high, fresh, belief, prior, weights)
+            spread(chain, belief, low, high, fresh, prior)
+        low, high, density, _ = step(chain, u, low, high, fresh, sharp, belief, prior, weights)
         if t < start:
             continue
         if place + high - low > len(kept):
@@ -132,7 +124,7 @@ def _forward(
             row, z = kept[place], chain.x[j] - origin
             row[0], row[1] = belief[j, 0], 0.0 if fresh else weights[0, j] * weights[SCALE, 0]
             if sharp:  # x lies between the nodes, and Stein's identities give its moments about y
-                share = predicted[j, 0] * weights[SCALE, 0] * s
+                share = prior[j, 0] * weights[SCALE, 0] * s
                 row[2], row[3] = share * weights[2, j], share * (weights[0, j] + 2 * s * weights[1, j])
             else:
                 row[2], row[3] = row[0] * z, row[0] * z * z
@@ -143,11 +135,11 @@ def _forward(
 @inline
 def _pull_back(chain: Chain, later: Floats, first: int, last: int, low: int, high: int, out: Floats) -> None:
     """out[i] = the mean of later[first:last] one sample after node i, for i from `low` to `high`."""
-    middle = reach_of(chain) + PAD
+    middle = middle_of(chain)
     for i in range(low, high):
         out[i] = 0.0
     for j in range(first, last):
-        for i in range(max(low, chain.sources[j, 0]), min(high, chain.sources[j, 1] + 1)):
+        for i in range(max(low, chain.links[j, 0]), min(high, chain.links[j, 1])):
             out[i] += chain.band[j, middle + i - j, 0] * later[j]
 
 
@@ -177,7 +169,7 @@ def _smooth_stretch(
 @kernel
 def smooth(fields: tuple, y: Floats, frame: Floats, starts: Flags, memory: Ints, bounds: Ints, out: Floats) -> None:
     """out[0, t] and out[1, t] = the mean and the standard deviation of x at t, given the whole series."""
-    x, cells, lagrange, window, band, sources, stationary, noise, nodes = fields
+    x, cells, lagrange, window, band, links, stationary, noise, nodes = fields
     for k in prange(len(bounds) - 1):
-        chain = Chain(x, cells, lagrange, window, band, sources, stationary, noise, nodes)
+        chain = Chain(x, cells, lagrange, window, band, links, stationary, noise, nodes)
         _smooth_stretch(chain, y, frame, starts, memory, bounds[k], bounds[k + 1], out)
