@@ -7,6 +7,7 @@ its help: a summary line, then examples. A command imports the library inside `r
 from __future__ import annotations
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -82,3 +83,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ValueError as error:
         note(f"fastnoise: error: {error}")
     return BAD_INPUT
+
+
+def console() -> None:
+    """`main` as a whole process. Collecting garbage among the modules would be a fifth of a small fit's wait."""
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

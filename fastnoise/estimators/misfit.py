@@ -81,35 +81,3 @@ def _joint_size(scores: Floats) -> float:
     rank = int(kept.sum())
     ratio = blocks * ((means @ axes[:, kept]) ** 2 / variances[kept]).sum()
     return fisher_as_normal(ratio * (blocks - rank) / rank, rank, blocks - rank) if rank else 0.0
-
-
-def noise_memory(problem: Problem) -> tuple[float, int]:
-    """The correlation time of a fast part of the series, in samples, and the longest lag that shows the rest.
-
-    The mean square increment is matched by white noise, a fast exponential and a slow one.
-    """
-    from scipy.optimize import nnls
-
-    sample, pilot = problem.sample, problem.pilot
-    u = np.clip(sample.values[: 2**20], *sample.quantile([0.005, 0.995])) / pilot.scale
-    segment = np.repeat(np.arange(len(sample.breaks) - 1), np.diff(np.minimum(sample.breaks, len(u))))
-    longest = min(len(u) // 50, int(np.diff(sample.breaks).max()) // 2, max(256, round(2 * pilot.relaxation)))
-    lags, squares = [], []
-    for lag in np.unique(np.geomspace(1, max(longest, 1), 24).astype(int)):
-        d = (u[lag:] - u[:-lag])[segment[lag:] == segment[:-lag]]
-        d = d[~np.isnan(d)]
-        if d.any():
-            lags.append(lag)
-            squares.append(np.mean(d * d))
-    if len(lags) < 6:
-        return 0.0, longest
-    tau, v = np.array(lags), np.array(squares)
-    weight = 1 / (v * np.sqrt(tau))
-    best = math.inf, 0.0
-    for fast in np.geomspace(0.3, longest / 12, 30):
-        for slow in np.geomspace(6 * fast, 100 * longest, 25):
-            design = np.stack([np.ones(len(tau)), -np.expm1(-tau / fast), -np.expm1(-tau / slow)], axis=1)
-            parts, miss = nnls(design * weight[:, None], v * weight)
-            both = parts[1] > 0.05 * v[0] and parts[2] * design[-1, 2] > 0.2 * v[-1]  # else "fast" is the process
-            best = min(best, (miss, fast if both else 0.0))
-    return float(best[1]), longest

@@ -13,6 +13,7 @@ from ..sums import Sums
 from . import misfit
 from .exact import Solution, solve
 from .lines import Lines
+from .memory import noise_memory
 from .problem import Estimate, Problem
 from .search import has_converged
 
@@ -47,7 +48,7 @@ def as_white_noise(problem: Problem, lines: Lines) -> Estimate | None:
 
 def _later_lags(problem: Problem, result: Estimate) -> str:
     """Advice to skip the lags over which the noise is correlated, or the series is smooth."""
-    memory, longest = misfit.noise_memory(problem)
+    memory, longest = noise_memory(problem)
     shortest = int(result.lines.sums.lags.first[0])
     first = max(math.ceil(7 * memory), 2 * shortest if shortest > 1 else 3)
     lags = np.unique(np.rint(first * 2 ** np.arange(0, 2.1, 0.5)).astype(int)).tolist()
@@ -111,10 +112,7 @@ def _too_smooth(problem: Problem, result: Estimate) -> str:
 def judge(problem: Problem, result: Estimate, solution: Solution) -> None:
     """Add the verdicts that the exact moments give."""
     verdicts = result.verdicts
-    result.details["predicted"], result.details["relaxation"] = (
-        solution.predicted[..., 0],
-        solution.relaxation,
-    )
+    result.details |= {"predicted": solution.predicted[..., 0], "relaxation": solution.relaxation}
     if solution.relaxations < FEWEST_RELAXATIONS:
         verdicts["too_short"] = (
             f"The series spans only about {solution.relaxations:.2g} relaxation times, so the drift is biased and "

@@ -1,23 +1,20 @@
-"""Compile options, the on-disk cache, and the choice between a kernel's parallel and serial form."""
+"""Compile options, and the choice between a kernel's parallel and serial form."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
 import hashlib
 import os
-import tempfile
 import threading
 import types
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import binding
-from numba.core import event
 from numpy.typing import NDArray
+
+from .cache import keep_on_disk
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -84,29 +81,6 @@ def thread_count() -> int:
     return 1 if _this_thread.serial or _pool_is_lost else int(numba.get_num_threads())
 
 
-@functools.cache
-def cache_folder() -> Path | None:
-    """The first writable place for compiled code, or None.
-
-    Numba notices a change only in a kernel's own file, not in what it calls, and nodes with different
-    processors may share one disk. So the folder is named after all the kernels and the processor.
-    """
-    here = Path(__file__).parent
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.CPU_NAME} {numba.config.CPU_FEATURES}".encode())
-    digest.update(binding.get_host_cpu_name().encode())
-    for source in sorted(here.glob("*.py")):
-        digest.update(source.read_bytes())
-    user = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
-    for root in (numba.config.CACHE_DIR, here / "__pycache__", Path(user) / "fastnoise"):
-        if root and not str(root).startswith("~"):
-            folder = Path(root) / f"fastnoise-{digest.hexdigest()[:16]}"
-            with contextlib.suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
-    return None
-
-
 def _kind(value: Any) -> Any:
     """What decides an argument's Numba type, found faster than `numba.typeof` finds it."""
     if isinstance(value, np.ndarray):
@@ -154,32 +128,11 @@ class Kernel(Generic[_P, _R]):
     def _build(self, parallel: bool, tag: str) -> Callable[_P, _R]:
         twin = types.FunctionType(self.function.__code__, self.function.__globals__)
         twin.__qualname__ = f"{self.function.__qualname__}_{tag}"
-        folder = cache_folder()
-        # Numba reads CACHE_DIR as it decorates, so the user's own functions keep their setting.
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-        try:
-            return numba.njit(**_OPTIONS, nogil=True, parallel=parallel, cache=folder is not None)(twin)
-        finally:
-            numba.config.CACHE_DIR = theirs
+        dispatcher = numba.njit(**_OPTIONS, nogil=True, parallel=parallel)(twin)
+        keep_on_disk(dispatcher)
+        return dispatcher
 
 
 def kernel(function: Callable[_P, _R]) -> Kernel[_P, _R]:
     """A function for Python to call."""
     return Kernel(function)
-
-
-def on_first_compile(tell: Callable[[], None]) -> None:
-    """Call `tell` once, if and when something has to be compiled because the cache lacks it."""
-
-    class Once(event.Listener):
-        told = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.told:
-                self.told = True
-                tell()
-
-        def on_end(self, _: Any) -> None:
-            """Numba requires this method."""
-
-    event.register("numba:compile", Once())

@@ -16,7 +16,7 @@ import threading
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any
 
-from ..kernels.compile import cache_folder
+from ..kernels.cache import cache_folder
 from .batch import Batch, run_batch
 
 WORTHWHILE = 2.0  # seconds of work left for each worker

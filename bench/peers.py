@@ -1,0 +1,69 @@
+"""The peers' estimators on the benchmark process, each in its best mode and converted to fastnoise's convention.
+
+Each takes (y, dt) and gives sigma, d10, d11, d20, d21, d22, with NaN for what it does not estimate.
+"""
+
+import contextlib
+import io
+import warnings
+
+import numpy as np
+from numpy.polynomial.polynomial import polyfit
+
+
+def kramersmoyal(y, dt):
+    """It gives binned moments, not divided by dt; the polynomials through them are fitted here."""
+    from kramersmoyal import km
+
+    (density, first, second), (x,) = km(y, powers=2)
+    low, high = np.quantile(y, [0.01, 0.99])
+    bulk = (x > low) & (x < high) & (density > 0)
+    x, weight = x[bulk], np.sqrt(density[bulk])
+    return np.array([np.nan, *polyfit(x, first[bulk] / dt, 1, w=weight), *polyfit(x, second[bulk] / dt, 2, w=weight)])
+
+
+def pydaddy(y, dt):
+    """Its diffusion is 2·D2."""
+    from pydaddy import Characterize
+
+    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(io.StringIO()):
+        found = Characterize([y.copy()], t=dt, bins=20, show_summary=False)
+        drift, diffusion = found.fit("F", order=1, threshold=0), found.fit("G", order=2, threshold=0)
+    return np.array([np.nan, *drift.coeffs, *np.divide(diffusion.coeffs, 2)])
+
+
+def _force_inference(y, dt, parametric):
+    import SFI
+    from SFI.bases import monomials_up_to
+
+    drift, diffusion = monomials_up_to(1, dim=1, rank="vector"), monomials_up_to(2, dim=1, rank="symmetric_matrix")
+    inference = SFI.OverdampedLangevinInference(SFI.TrajectoryCollection.from_arrays(X=y[:, None], dt=dt))
+    with warnings.catch_warnings(action="ignore"):
+        if parametric:
+            inference.infer_force(drift)
+            inference.infer_diffusion(diffusion)
+        else:
+            inference.compute_diffusion_constant()
+            inference.infer_force_linear(drift)
+            inference.infer_diffusion_linear(diffusion)
+    sigma = np.sqrt(max(float(inference.Lambda[0, 0]), 0))
+    return np.array([sigma, *np.ravel(inference.force_coefficients), *np.ravel(inference.diffusion_coefficients)])
+
+
+def sfi_linear(y, dt):
+    return _force_inference(y, dt, False)
+
+
+def sfi_parametric(y, dt):
+    """The mode that it recommends under measurement noise."""
+    return _force_inference(y, dt, True)
+
+
+def statsmodels(y, dt):
+    """An AR(1) process plus noise, about the mean, so its diffusion is constant."""
+    from statsmodels.tsa.statespace.structural import UnobservedComponents
+
+    with warnings.catch_warnings(action="ignore"):
+        noise, kick, memory = UnobservedComponents(y - y.mean(), irregular=True, autoregressive=1).fit(disp=False).params
+    rate = -np.log(memory) / dt
+    return np.array([np.sqrt(noise), rate * y.mean(), -rate, rate * kick / (1 - memory**2), np.nan, np.nan])
