@@ -64,6 +64,8 @@ def statsmodels(y, dt):
     from statsmodels.tsa.statespace.structural import UnobservedComponents
 
     with warnings.catch_warnings(action="ignore"):
-        noise, kick, memory = UnobservedComponents(y - y.mean(), irregular=True, autoregressive=1).fit(disp=False).params
+        noise, kick, memory = (
+            UnobservedComponents(y - y.mean(), irregular=True, autoregressive=1).fit(disp=False).params
+        )
     rate = -np.log(memory) / dt
     return np.array([np.sqrt(noise), rate * y.mean(), -rate, rate * kick / (1 - memory**2), np.nan, np.nan])

@@ -20,8 +20,6 @@ PROCESSES = {
     "bounded": (fn.Model([0, -1], [0.3, 0, -0.3]), 0.480),
     "double well": (fn.Model([0, 1, 0, -1], [0.3, 0, 0.1]), 0.868),
 }
-# The Cramér–Rao bound on the benchmark process at n = 10⁶ and dt = 0.01, by σ; see `information_bound`.
-BOUND_SIGMAS = (0.25, 1.0, 2.0, 3.0)
 
 
 @dataclass(frozen=True)
@@ -91,24 +89,30 @@ def _spiked(y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return y
 
 
+_COLOURED = Case(
+    "noise correlated over 2 samples", BENCHMARK, 10**6, 0.01, {}, _correlated, truth=replace(BENCHMARK, sigma=0.5)
+)
+
+
 def damaged() -> list[Case]:
-    noisy, well = replace(BENCHMARK, sigma=1.0), replace(PROCESSES["double well"][0], sigma=0.5)
-    coloured = Case("noise correlated over 2 samples", BENCHMARK, 10**6, 0.01, {}, _correlated)
-    coloured = replace(coloured, truth=replace(BENCHMARK, sigma=0.5))
+    noisy, plain = replace(BENCHMARK, sigma=1.0), replace(PROCESSES["Ornstein–Uhlenbeck"][0], sigma=0.5)
     return [
         Case("20% of samples missing", noisy, 10**6, 0.01, {}, _missing),
         Case("1,000 segments of 1,000", noisy, 1000, 0.01, paths=1000),
         Case("rounded to σ/2", noisy, 10**6, 0.01, {}, _rounded, truth=replace(noisy, sigma=(1 + 0.25 / 12) ** 0.5)),
-        Case(
-            "five spikes of 1,000 sd", replace(PROCESSES["Ornstein–Uhlenbeck"][0], sigma=0.5), 10**5, 0.01, {}, _spiked
-        ),
-        Case("white noise of 0.455", TABLE_ONE, 16_801, 1.0, {}, _white, truth=fn.Model([0, 0], [0, 0, 0], 0.455)),
-        Case("double well, linear drift, σ = 0.5", well, 10**6, 0.01, {"drift_degree": 1}),
-        Case("the same, n = 10⁵", well, 10**5, 0.01, {"drift_degree": 1}),
-        Case("the same, n = 10⁶, σ = 1", replace(well, sigma=1.0), 10**6, 0.01, {"drift_degree": 1}),
-        coloured,
-        replace(coloured, label="the same, at the lags suggested", follow_advice=True),
+        Case("five spikes of 1,000 sd", plain, 10**5, 0.01, {}, _spiked),
+        replace(_COLOURED, label="correlated noise, at the lags that the verdict names", follow_advice=True),
     ]
+
+
+def wrong_models() -> list[Case]:
+    well, linear = PROCESSES["double well"][0], {"drift_degree": 1}
+    wells = [
+        Case(f"double well, linear drift, n = {n:,}, σ = {sigma:g}", replace(well, sigma=sigma), n, 0.01, linear)
+        for n in (10**6, 10**5)
+        for sigma in (0.25, 0.5, 1)
+    ]
+    return [Case("white noise of 0.455, n = 16,801", TABLE_ONE, 16_801, 1.0, {}, _white), _COLOURED, *wells]
 
 
 def extremes() -> list[Case]:

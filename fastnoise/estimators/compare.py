@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,6 +67,19 @@ def _degrees(name: str, given: Any) -> list[int]:
     return degrees
 
 
+def _likelihood(result: Fit) -> float:
+    return result.details["log_likelihood"]
+
+
+def _at_least_as_likely(nested: list[Fit], run: Callable[..., Fit]) -> Fit:
+    """A model that ends below one that it contains has found a local maximum, so it starts again from that one."""
+    result = run()
+    rival = max(nested, key=_likelihood, default=result)
+    if _likelihood(result) < _likelihood(rival) - 1:
+        return max(result, run(start=dict.fromkeys(result.params, 0.0) | rival.params), key=_likelihood)
+    return result
+
+
 def compare_degrees(
     y: Any,
     *,
@@ -85,14 +99,18 @@ def compare_degrees(
     """
     if criterion not in CRITERIA:
         raise ValueError(f"criterion is {criterion!r}; choose 'bic' or 'aic'")
-    source, fits = as_source(y), {}
+    source = as_source(y)
+    fits: dict[tuple[int, int], Fit] = {}
     pairs = [
         *itertools.product(_degrees("drift_degrees", drift_degrees), _degrees("diffusion_degrees", diffusion_degrees))
     ]
     with progress.bar(len(pairs), "models", "comparing") as advance, progress.hidden():
-        for drift, diffusion in pairs:
-            options: dict[str, Any] = {"drift_degree": drift, "diffusion_degree": diffusion, "fixed": fixed}
-            fits[drift, diffusion] = fit(source, dt=dt, method="likelihood", **options)
+        for pair in pairs:
+            nested = [
+                result for (drift, diffusion), result in fits.items() if drift <= pair[0] and diffusion <= pair[1]
+            ]
+            options: dict[str, Any] = {"dt": dt, "drift_degree": pair[0], "diffusion_degree": pair[1], "fixed": fixed}
+            fits[pair] = _at_least_as_likely(nested, functools.partial(fit, source, method="likelihood", **options))
             advance(1)
     order = sorted(fits, key=lambda pair: (not fits[pair].converged, fits[pair].details[criterion]))
     return Comparison({pair: fits[pair] for pair in order}, criterion)

@@ -34,12 +34,14 @@ class _Point:
 
 
 def _evaluate(record: Record, grid: Grid, space: Space, theta: Floats, ranked: bool = False) -> _Point | None:
-    """None where D2 is not positive at the centre of the data."""
-    if not theta[grid.split] > 1e-3 * grid.theta[grid.split]:
+    """None where D2 is not positive at the centre of the data, or the likelihood has no derivatives."""
+    if not (theta[grid.split] > 1e-3 * grid.theta[grid.split] and np.isfinite(theta).all()):
         return None
     sizes = np.full(space.basis.shape[1], 1e-6 * theta[grid.split])
     sizes[0] += 1e-6 * theta[0] * space.noise_is_free
     raw = record.scores(grid, theta, space.basis * sizes, ranked)
+    if not np.isfinite(raw.products).all():
+        return None
     scaled = raw.gradient / sizes, raw.products / np.outer(sizes, sizes), raw.stretches / sizes
     return _Point(theta, grid, Scores(raw.log_likelihood, *scaled, raw.outliers, raw.ranks))
 
@@ -104,19 +106,27 @@ def _best_climb(problem: Problem, record: Record, space: Space, starts: list[Flo
     return max(found, key=lambda point: point.scores.log_likelihood + has_converged(point.status))
 
 
+def _is_definite(matrix: Floats) -> bool:
+    if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
+        return False
+    scale = np.sqrt(matrix.diagonal())
+    return bool(np.linalg.eigvalsh(matrix / scale / scale[:, None])[0] > 1e-13)
+
+
 def _covariance(record: Record, space: Space, best: _Point, trusted: bool) -> Floats:
     """The inverse of the information. A model that fails its checks gets the sandwich, which holds even so."""
     products, identity = best.scores.products, np.eye(space.basis.shape[1])
     if trusted:
         return solve(products, identity)
-    factor: np.ndarray = np.linalg.cholesky(products) if np.linalg.eigvalsh(products)[0] > 0 else identity * np.nan
-    moves = 0.3 * solve(factor, identity).T  # about a third of a standard error each
+    if not _is_definite(products):
+        return identity * np.nan
+    moves = 0.3 * solve(np.linalg.cholesky(products).astype(float), identity).T  # about a third of a standard error each
     moves *= np.where(moves[0] < 0, -1, 1)  # so that σ² only rises
     points = [_evaluate(record, best.grid, space, best.theta + space.basis @ move) for move in moves.T]
     changes = np.array([best.scores.gradient - p.scores.gradient if p else moves[0] * np.nan for p in points])
     hessian = solve(moves.T, changes)
     inverse, stretches = solve((hessian + hessian.T) / 2, identity), best.scores.stretches
-    if not (np.isfinite(inverse).all() and np.linalg.eigvalsh(inverse)[0] > 0):
+    if not _is_definite(inverse):
         return solve(products, identity)
     if len(stretches) >= 16:  # the scores of a wrong model are correlated in time
         products = np.atleast_2d(np.cov(stretches.T)) * len(stretches)
@@ -158,7 +168,9 @@ def estimate(problem: Problem) -> Estimate:
     usable = has_converged(result.status) and "too_short" not in result.verdicts
     with record.reporting(None):
         best = _best_climb(problem, record, space, problem.starts(result.pivot), usable)
-        ranked = best.scores if len(best.scores.ranks) else record.scores(best.grid, best.theta, space.basis[:, :0], True)
+        ranked = (
+            best.scores if len(best.scores.ranks) else record.scores(best.grid, best.theta, space.basis[:, :0], True)
+        )
         checks = predictions.check(ranked.ranks)
         trusted = not checks.failure and not {"poor_fit", "too_smooth"} & result.verdicts.keys()
         covariance = space.basis @ _covariance(record, space, best, trusted and record.n >= 2000) @ space.basis.T

@@ -14,7 +14,7 @@ from numba import prange
 from numpy.typing import NDArray
 
 from .compile import Floats, Ints, inline, kernel, routine, task
-from .filter import SCALE, SLACK, SURPRISE, Chain, locate, noise_is_resolved, middle_of, rank, spread, step
+from .filter import SCALE, SLACK, SURPRISE, Chain, locate, middle_of, noise_is_resolved, rank, spread, step
 from .memory import aligned
 from .simd import LANES, add_to, full8, lane, load8, shuffle, store
 
@@ -41,7 +41,15 @@ def _work_arrays(chain: Chain) -> tuple[Floats, Floats, Floats]:
 
 @task
 def _score_stretch(
-    chain: Chain, y: Floats, frame: Floats, starts: Flags, memory: Ints, start: int, stop: int, out: Floats, ranks: Floats
+    chain: Chain,
+    y: Floats,
+    frame: Floats,
+    starts: Flags,
+    memory: Ints,
+    start: int,
+    stop: int,
+    out: Floats,
+    ranks: Floats,
 ) -> None:
     belief, prior, weights = _work_arrays(chain)
     low = high = 0

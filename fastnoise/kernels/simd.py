@@ -268,7 +268,9 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Start to bring an element into the second-level cache. It may lie past the end of the array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(_address(context, builder, signature, args, _Vector(array.dtype, 1)), cgutils.voidptr_t)
+        address = builder.bitcast(
+            _address(context, builder, signature, args, _Vector(array.dtype, 1)), cgutils.voidptr_t
+        )
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         builder.call(hint, [address, *map(cgutils.int32_t, (0, 2, 1))])  # to read, fairly soon, as data

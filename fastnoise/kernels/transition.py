@@ -18,6 +18,7 @@ from .simd import Vec, absolute, fma, full8, lane, load8, sqrt, store, where
 FINE = 4  # the chain runs on up to this many points for each node
 PAD = 3  # zeros on each side of the band, so that four nodes can be predicted together
 NEGLIGIBLE = 1e-11  # a smaller chance of a move is dropped
+_RIDGE = 0.01
 _DEPTH = 60.0  # the grid ends where the stationary density has fallen by exp(−_DEPTH)
 _MARGIN = 28 * FINE  # points past the limits, for the moves that leave them
 _PAST_ROOT = 8 * FINE  # points past a root of D2, which moves during a fit
@@ -95,7 +96,7 @@ def _set_chain(points: Floats, moves: Floats, first: int, count: int, stride: in
         square = _smooth_maximum(fma(mean, mean, where(variance > 0.0, variance, 0.0)), least)
         down, up = jump_rates(mean, square * 0.5, below, above)
         down, up = down if m else zero, up if m < count - 1 else zero
-        shrink = 1.0 / where(down + up > 1.0, down + up, 1.0)
+        shrink = 1.0 / where(down + up > 0.98, (down + up) / 0.98, 1.0)  # a chain that never stays would skip nodes
         store(chain, (1 + m, 0), down * shrink)
         store(chain, (1 + m, 1), 1.0 - (down + up) * shrink)
         store(chain, (1 + m, 2), up * shrink)
@@ -132,26 +133,32 @@ def _moments(points: Floats, chain: Floats, count: int, stride: int, every: int,
 
 
 @routine
-def _sample_row(points: Floats, chain: Floats, count: int, stride: int, start: float) -> None:
+def _sample_row(points: Floats, chain: Floats, count: int, stride: int, start: float, spacing: float) -> None:
     """Scale the masses at the nodes to stand for the whole chain's.
 
     Sampling alone is exact for a smooth row, but not for one with an edge at a root of D2. So the masses are
-    tilted by a parabola, which gives them the chain's mean and variance.
+    tilted by a parabola, which gives them the chain's mean and variance. A ridge keeps the tilt small where
+    a row has too few nodes to take one. The row must sum to 1 whatever happens, or the optimiser would find
+    models that make probability.
     """
     every = FINE // stride
     if every == 1:
         return
     _, mean, square, _, _ = _moments(points, chain, count, stride, 1, full8(start))
-    mass, own, _, _, _ = _moments(points, chain, count, stride, every, full8(start))
+    _, own, _, _, _ = _moments(points, chain, count, stride, every, full8(start))
     _, _, m2, m3, m4 = _moments(points, chain, count, stride, every, own + start)
     shift = mean - own
     widening = square - mean * mean + shift * shift - m2
-    determinant = m2 * (m4 - m2 * m2) - m3 * m3 + 1e-300
-    slope, bend = (shift * (m4 - m2 * m2) - widening * m3) / determinant, (widening * m2 - shift * m3) / determinant
+    a, c = m2 + _RIDGE * spacing**2, m4 - m2 * m2 + _RIDGE * spacing**4
+    inverse = 1.0 / (a * c - m3 * m3)
+    slope, bend, mass = (shift * c - widening * m3) * inverse, (widening * a - shift * m3) * inverse, full8(1e-300)
     for m in range(0, count, every):
         z = (points[m * stride] - start) - own
         tilt = fma(slope, z, fma(bend, z * z - m2, 1.0))
-        store(chain, (1 + m, 3), load8(chain, (1 + m, 3)) * where(tilt > 0.0, tilt, 0.0) / mass)
+        store(chain, (1 + m, 3), load8(chain, (1 + m, 3)) * (tilt + sqrt(fma(tilt, tilt, 1e-2))))  # smoothly above 0
+        mass = mass + load8(chain, (1 + m, 3))
+    for m in range(0, count, every):
+        store(chain, (1 + m, 3), load8(chain, (1 + m, 3)) / mass)
 
 
 @kernel
@@ -171,7 +178,8 @@ def build_transition(points: Floats, moves: Floats, strides: Ints, steps: Ints, 
         count = (high - low) * per_node + 1
         _set_chain(points, moves, low * FINE, count, strides[i], 1 / steps[i], chain)
         _run_chain(chain, count, (i - low) * per_node, steps[i])
-        _sample_row(points[low * FINE :], chain, count, strides[i], points[i * FINE])
+        spacing = points[max(i, 1) * FINE] - points[(max(i, 1) - 1) * FINE]
+        _sample_row(points[low * FINE :], chain, count, strides[i], points[i * FINE], spacing)
         for j in range(low, high + 1):
             chance = load8(chain, (1 + (j - low) * per_node, 3))
             if lane(chance, 0) > NEGLIGIBLE:

@@ -1,17 +1,15 @@
 """Files as agencies and instruments publish them."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from fastnoise.io.readers import read_series
+from tests.processes import DATA, needs_real_data
 
-DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 NAO = "norm.daily.nao.cdas.z500.19500101_current.csv"
 WIND = "produkt_zehn_min_ff_20200101_20201231_05705.txt"
 
-pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="the real series in ../shared/data are absent")
+pytestmark = needs_real_data
 
 
 @pytest.mark.parametrize(

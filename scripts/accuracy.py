@@ -1,0 +1,188 @@
+"""Measure bias, precision, coverage and verdicts by Monte Carlo, and rewrite the tables of docs/accuracy.md.
+
+    python scripts/accuracy.py                         every table; about half an hour on two cores
+    python scripts/accuracy.py processes --seeds 10    one table, quickly; with --seeds it is only printed
+
+Seeds are 0, 1, 2, … in every case.
+"""
+
+from __future__ import annotations
+
+import argparse
+import functools
+import multiprocessing
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import accuracy_cases as cases
+import numpy as np
+from accuracy_cases import Case
+from doc_tables import markdown, rewrite
+from scipy.ndimage import uniform_filter1d
+
+import fastnoise as fn
+from fastnoise import progress
+from fastnoise.kernels.compile import serial
+from fastnoise.sweeps import blas
+
+Rows = Iterator[list[str]]
+SIGMAS = (0.25, 1.0, 2.0, 3.0)
+METHODS = ("lind", "moments", "likelihood")
+USUAL = ["converged", "worst bias / scatter", "95% intervals cover", "`poor_fit` or `too_smooth`", "`no_noise`"]
+
+
+def _alone(work: Callable[[int], Any], seed: int) -> Any:
+    with serial(), progress.hidden(), blas.single_threaded():
+        return work(seed)
+
+
+@functools.cache
+def _pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))
+
+
+def each_seed(work: Callable[[int], Any], seeds: int) -> list[Any]:
+    return list(_pool().map(functools.partial(_alone, work), range(seeds)))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A case's fits. Every one counts, whatever its flags."""
+
+    truth: dict[str, float]
+    fits: list[fn.Fit]
+
+    @classmethod
+    def of(cls, case: Case, seeds: int) -> Outcome:
+        fits, truth = each_seed(case.fit, seeds), (case.truth or case.model).params
+        return cls({name: truth[name] for name in fits[0].params}, fits)
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.array([list(fit.params.values()) for fit in self.fits]) - list(self.truth.values())
+
+    @property
+    def rmse(self) -> np.ndarray:
+        return np.sqrt(np.mean(self.errors**2, axis=0))
+
+    def share(self, *flags: str) -> str:
+        return f"{np.mean([bool(fit.flags & set(flags)) for fit in self.fits]):.0%}"
+
+    def usual(self) -> list[str]:
+        errors = self.errors[:, int(self.truth["sigma"] == 0) :]
+        covered = [low <= self.truth[name] <= high for fit in self.fits for name, (low, high) in fit.interval().items()]
+        return [
+            f"{np.mean([fit.converged for fit in self.fits]):.0%}",
+            f"{np.max(abs(errors.mean(0)) / errors.std(0, ddof=1)):.2f}",
+            f"{np.mean(covered):.1%}",
+            self.share("poor_fit", "too_smooth"),
+            self.share("no_noise"),
+        ]
+
+
+def _information_bound(sigma: float) -> np.ndarray:
+    """The Cramér–Rao bound at n = 10⁶, from the information in a series four times as long."""
+    fit = replace(cases.benchmark(sigma, "likelihood"), n=4 * 10**6).fit(0)
+    return 2 * np.array(list(fit.stderr.values()))
+
+
+def benchmark(seeds: int) -> Rows:
+    yield ["fit", "worst RMSE / bound", *USUAL[:-1]]
+    for sigma in SIGMAS:
+        bound = _information_bound(sigma)
+        for method in METHODS:
+            case = cases.benchmark(sigma, method)
+            outcome = Outcome.of(case, seeds)
+            yield [case.label, f"{np.max(outcome.rmse / bound):.2f}", *outcome.usual()[:-1]]
+
+
+def paper_range(seeds: int) -> Rows:
+    yield ["σ", "mean σ / truth", "worst mean coefficient is off by", "the first estimate's is off by"]
+    for sigma in 0.25, 0.5, 0.75, 1.0, 1.2:
+        outcome = Outcome.of(cases.benchmark(sigma, "lind"), seeds)
+        first = np.mean([list(fit.first_estimate.params.values()) for fit in outcome.fits], axis=0)
+        bias, first_bias = outcome.errors.mean(0), first - list(outcome.truth.values())
+        yield [
+            f"{sigma:g}",
+            f"{1 + bias[0] / sigma:.4f}",
+            f"{max(abs(bias[1:])):.3f}",
+            f"{max(abs(first_bias[1:])):.2f}",
+        ]
+
+
+def _listed(listed: list[Case], seeds: int) -> Rows:
+    yield ["case", *USUAL]
+    for case in listed:
+        yield [case.label, *Outcome.of(case, seeds).usual()]
+
+
+def short(seeds: int) -> Rows:
+    names = "sigma", "d11", "d20"
+    yield ["fit", *(f"{name}: mean / truth, RMSE" for name in names), *USUAL[:-1]]
+    for n in 16_801, 2000:
+        for method in METHODS:
+            case = cases.table_one(n, method)
+            outcome = Outcome.of(case, seeds)
+            bias, rmse = (dict(zip(outcome.truth, row, strict=True)) for row in (outcome.errors.mean(0), outcome.rmse))
+            cells = [f"{1 + bias[name] / outcome.truth[name]:.3f}, {rmse[name]:.4f}" for name in names]
+            yield [case.label, *cells, *outcome.usual()[:-1]]
+
+
+def wrong_models(seeds: int) -> Rows:
+    yield ["case", "`poor_fit` or `too_smooth`", "`noise_only`", "mean σ / truth"]
+    for case in cases.wrong_models():
+        outcome = Outcome.of(case, seeds)
+        sigma = 1 + outcome.errors[:, 0].mean() / outcome.truth["sigma"]
+        yield [case.label, outcome.share("poor_fit", "too_smooth"), outcome.share("noise_only"), f"{sigma:.3f}"]
+
+
+def _choose_and_smooth(model: fn.Model, seed: int) -> tuple[bool, float, float, float]:
+    x, y = (fn.simulate(replace(model, sigma=sigma), 10**5, dt=0.01, seed=seed) for sigma in (0, 1))
+    comparison = fn.compare_degrees(y, dt=0.01)
+    clean = fn.smooth(y, comparison.best.model, dt=0.01)
+    moving = min(np.mean((uniform_filter1d(y, width) - x) ** 2) for width in range(1, 121, 2))
+    held = np.mean(abs(clean.mean - x) < 2 * clean.std)
+    return comparison.degrees[0] == len(model.drift) - 1, np.mean((clean.mean - x) ** 2) ** 0.5, moving**0.5, held
+
+
+def degrees(seeds: int) -> Rows:
+    yield ["process", "right degree of drift", "RMSE of `smooth`", "of the best moving average", "x within ±2 std"]
+    for name in "double well", "Ornstein–Uhlenbeck":
+        work = functools.partial(_choose_and_smooth, cases.PROCESSES[name][0])
+        right, error, moving, held = np.mean(each_seed(work, seeds), axis=0)
+        yield [name, f"{right:.0%}", f"{error:.3f}", f"{moving:.3f}", f"{held:.1%}"]
+
+
+TABLES: dict[str, tuple[Callable[[int], Rows], int]] = {
+    "processes": (functools.partial(_listed, cases.processes("moments")), 200),
+    "damaged": (functools.partial(_listed, cases.damaged()), 200),
+    "wrong-models": (wrong_models, 200),
+    "extremes": (functools.partial(_listed, cases.extremes()), 200),
+    "paper-range": (paper_range, 20),
+    "short": (short, 200),
+    "likelihood": (functools.partial(_listed, cases.processes("likelihood")), 30),
+    "degrees": (degrees, 20),
+    "benchmark": (benchmark, 100),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
+    parser.add_argument("--seeds", type=int, help="for each case")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - set(TABLES):
+        parser.error(f"there is no table {unknown.pop()!r}; choose from {', '.join(TABLES)}")
+    for name in arguments.tables or TABLES:
+        (measure, seeds), rows = TABLES[name], []
+        for row in measure(arguments.seeds or seeds):
+            print(" | ".join(row), flush=True)
+            rows.append(row)
+        if not arguments.seeds:
+            rewrite("accuracy.md", name, f"{markdown(rows[0], rows[1:])}\n\n{seeds} seeds for each row.")
+
+
+if __name__ == "__main__":
+    main()
