@@ -5,6 +5,8 @@ import time
 import numba
 import pytest
 
+from fastnoise import progress
+
 
 def seconds(work):
     start = time.perf_counter()
@@ -13,8 +15,10 @@ def seconds(work):
 
 
 @pytest.fixture(autouse=True)
-def two_threads():
+def two_threads_and_no_bars():
     numba.set_num_threads(min(2, numba.config.NUMBA_NUM_THREADS))
+    with progress.hidden():
+        yield
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
-"""The peers' estimators on the benchmark process, each in its best mode and converted to fastnoise's convention.
+"""The peers on the benchmark process, each in its best mode and converted to fastnoise's convention.
 
-Each takes (y, dt) and gives sigma, d10, d11, d20, d21, d22, with NaN for what it does not estimate.
+An estimator takes (y, dt) and gives sigma, d10, d11, d20, d21, d22, with NaN for what it does not estimate.
+A simulator takes (paths, n, dt) and gives a function that draws the samples, at 10 Euler steps each.
 """
 
 import contextlib
@@ -69,3 +70,28 @@ def statsmodels(y, dt):
         )
     rate = -np.log(memory) / dt
     return np.array([np.sqrt(noise), rate * y.mean(), -rate, rate * kick / (1 - memory**2), np.nan, np.nan])
+
+
+def pyito(paths, n, dt):
+    """Callbacks that return scalars, which allocate nothing. It keeps every step, or else only the last."""
+    import pyito
+
+    process = pyito.SDE(lambda t, x, _: (1 - x[0],), lambda t, x, _: np.sqrt(2 * (1 - x[0] + x[0] * x[0])))
+    return lambda: pyito.integrate(process, 1.0, (0, n * dt), dt / 10, n_paths=paths, output="all", seed=1)[::10]
+
+
+def diffrax(paths, n, dt):
+    """Compiled once, with paths under `vmap` and the cheap Brownian path that fixed steps allow.
+
+    Each sample is a solve of its own inside `scan`, since that path does not allow `SaveAt` a whole series.
+    """
+    import diffrax as dx
+    import jax
+
+    def sample(x, key):
+        kicks = dx.ControlTerm(lambda t, x, _: (2 * (1 - x + x * x)) ** 0.5, dx.UnsafeBrownianPath((), key))
+        terms = dx.MultiTerm(dx.ODETerm(lambda t, x, _: 1 - x), kicks)
+        return dx.diffeqsolve(terms, dx.Euler(), 0, dt, dt / 10, x, adjoint=dx.ForwardMode(), throw=False).ys[0], x
+
+    solve = jax.jit(jax.vmap(lambda key: jax.lax.scan(sample, np.float32(1), jax.random.split(key, n))[1]))
+    return lambda: np.asarray(solve(jax.random.split(jax.random.key(0), paths)))

@@ -14,11 +14,10 @@ import numpy as np
 import pytest
 
 import fastnoise as fn
-from fastnoise import progress
+from bench.baselines import DT, noisy_series
 from fastnoise.sums import CHUNK
 
 N = round(1e9 * float(os.environ.get("FASTNOISE_BENCH_SCALE", "1")))
-MODEL = fn.Model([1, -1], [1, -1, 1], 1)
 SIMULATE = ["simulate", "--drift", "1,-1", "--diffusion", "1,-1,1", "--sigma", "1", "--dt", "0.01", "--seed", "0"]
 MOST_MEMORY = 600e6
 # A child's peak counts that of the process that started it, so a small one stands in between.
@@ -50,7 +49,7 @@ def path(tmp_path):
 def test_memory(benchmark, record, path):
     write_and_fit(path, 2 * CHUNK)  # compiles whatever the cache lacks
     short, result = write_and_fit(path, N // 10)
-    assert result == fn.fit(fn.simulate(MODEL, N // 10, dt=0.01, seed=0), dt=0.01).to_dict()
+    assert result == fn.fit(noisy_series(N // 10), dt=DT).to_dict()
     long, result = benchmark.pedantic(write_and_fit, (path, N), rounds=1)
     assert result["converged"] and result["n"] + result["gaps"] == N
     work, ours = f"Peak memory to write and fit {N:,} samples", f"{long / 1e6:.0f} MB"
@@ -71,8 +70,7 @@ def test_fit_against_reading(race, path, place):
 
     def fit():
         forget()
-        with progress.hidden():
-            assert fn.fit(fn.load(path)).converged
+        assert fn.fit(fn.load(path)).converged
 
     def read():
         forget()

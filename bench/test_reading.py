@@ -4,7 +4,6 @@ FASTNOISE_BENCH_ROWS sets the number of rows (default 1e7).
 """
 
 import os
-import time
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,6 @@ import pytest
 from fastnoise.io.readers import read_series
 
 ROWS = int(float(os.environ.get("FASTNOISE_BENCH_ROWS", "1e7")))
-ROUNDS = 5
-MOST = 1.5
 
 # For each form: its columns, and the keywords with which pandas both writes and reads it.
 FORMS = {
@@ -30,7 +27,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_reading(benchmark, tmp_path, form):
+def test_reading(race, tmp_path, form):
     columns, keywords = FORMS[form]
     x = np.random.default_rng(0).normal(size=ROWS).round(6)
     frame = pd.DataFrame(
@@ -45,20 +42,8 @@ def test_reading(benchmark, tmp_path, form):
     )[columns]
     path = tmp_path / "series.csv"
     frame.to_csv(path, index=False, na_rep="NA", **keywords)
-    baseline = []
-
-    def time_pandas():
-        start = time.perf_counter()
-        pd.read_csv(path, **keywords)
-        baseline.append(time.perf_counter() - start)
-
-    # The two take turns, so that a change in the machine's load falls on both.
-    series = benchmark.pedantic(read_series, (path,), setup=time_pandas, rounds=ROUNDS)
+    values = read_series(path).values
+    np.testing.assert_allclose(values[~np.isnan(values)], frame[columns[-1]].dropna(), rtol=1e-15)
+    ours, theirs = lambda: read_series(path), lambda: pd.read_csv(path, **keywords)
+    race(f"{ROWS:,} rows: {form.replace('-', ' ')}", ours, "`pandas.read_csv`", theirs, at_most=1.5, rounds=3)
     path.unlink()
-    np.testing.assert_allclose(series.values[~np.isnan(series.values)], frame[columns[-1]].dropna(), rtol=1e-15)
-    if benchmark.stats is not None:
-        ratio = benchmark.stats.stats.min / min(baseline)
-        benchmark.extra_info.update(rows=ROWS, read_csv_seconds=min(baseline), ratio_to_read_csv=ratio)
-        print(f"\n{form}: {ratio:.2f} times pandas.read_csv ({min(baseline):.3f} s) on {ROWS:,} rows")
-        # Short files are parsed to the last bit, and fixed costs weigh more in them.
-        assert ratio <= MOST or ROWS < 10**7

@@ -10,43 +10,26 @@ import time
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
-import numba
 import numpy as np
-import pytest
 
 import fastnoise as fn
+from bench.baselines import DT, HIDDEN, scalar_euler
 from bench.conftest import duration
-from fastnoise import progress
 from fastnoise.sweeps import blas
 from tests import twins
 
 SCALE = float(os.environ.get("FASTNOISE_BENCH_SCALE", "1"))
-MODEL, N, DT = fn.Model([1, -1], [1, -1, 1]), 10**6, 0.01
+N = 10**6
 SIGMAS = np.linspace(0, 1.2, 13)
 FIGURE8 = fn.Study(
-    model=MODEL, n=N, dt=DT, replicates=max(round(100 * SCALE), 2), methods="lind", grid={"sigma": SIGMAS}
+    model=HIDDEN, n=N, dt=DT, replicates=max(round(100 * SCALE), 2), methods="lind", grid={"sigma": SIGMAS}
 )
 FITS = len(SIGMAS) * FIGURE8.replicates
 
 
-@pytest.fixture(autouse=True)
-def no_bars():
-    with progress.hidden():
-        yield
-
-
-@numba.njit
-def scalar_euler(generator, n, dt, sigma):
-    y, x = np.empty(n), 1.0
-    for t in range(n):
-        y[t] = x + sigma * generator.standard_normal()
-        x += (1 - x) * dt + np.sqrt(2 * (1 - x + x * x) * dt) * generator.standard_normal()
-    return y
-
-
 def plain_cell(seed, sigma):
     with blas.single_threaded():
-        return twins.lind_fit(scalar_euler(np.random.default_rng(seed), N, DT, sigma), DT)
+        return twins.lind_fit(scalar_euler(np.random.default_rng(seed), N, 1, sigma), DT)
 
 
 def test_figure8(race, tmp_path):

@@ -35,7 +35,7 @@ def moments(segments, edges, lags):
 def log_density(drift, diffusion, x, anchor):
     """ln p up to a constant, at one x, by adaptive quadrature."""
     d1, d2 = Polynomial(drift), Polynomial(diffusion)
-    potential = integrate.quad(lambda u: d1(u) / d2(u), anchor, x, epsabs=1e-13, epsrel=1e-13, limit=200)[0]
+    potential = integrate.quad(lambda u: d1(u) / d2(u), anchor, x, epsabs=1e-11, epsrel=1e-11, limit=200)[0]
     return potential - np.log(d2(x))
 
 

@@ -17,7 +17,8 @@ from .simd import Vec, fma, full8, lane, load8, store, total, where
 
 SLACK = 8  # spare rows after the last node, which vectors may run into
 FLOOR = 6e-9  # no sample is less likely than a normal deviate of 6; that caps an outlier's pull
-SURPRISE = 1e4  # within this factor of the floor, the belief allows that the sample was an outlier
+OUTLIER = 20.0  # a sample within this factor of the floor is counted as one
+SURPRISE = 1e4  # a fit allows for an outlier from this factor on, so that its likelihood has no step to trip on
 _KEPT = 1e-9  # the smallest probability that stays in the window
 SCALE = 3  # the last row of `weights`
 _LANE = np.arange(8.0)
@@ -190,6 +191,7 @@ def step(
     high: int,
     fresh: bool,
     predicted: bool,
+    doubt: float,
     belief: Floats,
     prior: Floats,
     weights: Floats,
@@ -197,6 +199,7 @@ def step(
     """Take in one sample. Returns the new window, the sample's density, and whether it is an outlier.
 
     `predicted` says that `spread` has already filled `prior`. Otherwise only the nodes that matter are predicted.
+    Within a factor `doubt` of the floor, the belief allows that the sample was an outlier.
     Afterwards weights[0, j]·weights[SCALE, 0] is the factor that took node j from prediction to belief.
     """
     if y != y:
@@ -219,10 +222,10 @@ def step(
     evidence, floor, shift = full8(0.0), chain.cells[node, 1], load8(chain.noise, 0) - chain.noise[0]
     for j in range(first, last):
         evidence = fma(load8(prior, j), _lane_weight(shift, weights, j), evidence)
-    if not lane(evidence, 0) > SURPRISE * floor:
+    if not lane(evidence, 0) > doubt * floor:
         low, high = spread(chain, belief, low, high, fresh, prior)
         low, high = _absorb_outlier(chain, y, node, low, high, prior, weights, belief)
-        return low, high, where(evidence > 0.0, evidence, 0.0) + floor, not lane(evidence, 0) > 20 * floor
+        return low, high, where(evidence > 0.0, evidence, 0.0) + floor, not lane(evidence, 0) > OUTLIER * floor
     inverse = 1.0 / evidence
     for j in range(first, last):
         store(belief, j, load8(prior, j) * _lane_weight(shift, weights, j) * inverse)

@@ -14,7 +14,7 @@ from numba import prange
 from numpy.typing import NDArray
 
 from .compile import Floats, Ints, inline, kernel, routine, task
-from .filter import SCALE, SLACK, SURPRISE, Chain, locate, middle_of, noise_is_resolved, rank, spread, step
+from .filter import OUTLIER, SCALE, SLACK, SURPRISE, Chain, locate, middle_of, noise_is_resolved, rank, spread, step
 from .memory import aligned
 from .simd import LANES, add_to, full8, lane, load8, shuffle, store
 
@@ -63,7 +63,7 @@ def _score_stretch(
             ranks[t] = rank(chain, u, prior, first, last, weights[0])
         density, outlier = full8(1.0), False
         if u == u or not fresh:
-            low, high, density, outlier = step(chain, u, low, high, fresh, ranked, belief, prior, weights)
+            low, high, density, outlier = step(chain, u, low, high, fresh, ranked, SURPRISE, belief, prior, weights)
         gap = gap + 1 if u != u else 0
         if t >= start:
             own = lane(density, 0)
@@ -120,12 +120,13 @@ def _forward(
         sharp = u == u and not noise_is_resolved(chain, node)
         if sharp:
             spread(chain, belief, low, high, fresh, prior)
-        low, high, density, _ = step(chain, u, low, high, fresh, sharp, belief, prior, weights)
+        low, high, _, outlier = step(chain, u, low, high, fresh, sharp, OUTLIER, belief, prior, weights)
         if t < start:
             continue
         if place + high - low > len(kept):
             kept = np.concatenate((kept, kept))
-        sharp = sharp and lane(density, 0) > 2 * SURPRISE * chain.cells[node, 1]
+        unsure = sharp and outlier  # the nodes alone would claim to know x better than the noise allows
+        sharp = sharp and not outlier
         origin = origins[t - start] = u if sharp else chain.x[(low + high) // 2]
         windows[t - start, 0], windows[t - start, 1], windows[t - start, 2] = low, high, place - low
         for j in range(low, high):
@@ -135,7 +136,7 @@ def _forward(
                 share = prior[j, 0] * weights[SCALE, 0] * s
                 row[2], row[3] = share * weights[2, j], share * (weights[0, j] + 2 * s * weights[1, j])
             else:
-                row[2], row[3] = row[0] * z, row[0] * z * z
+                row[2], row[3] = row[0] * z, row[0] * (z * z + s * unsure)
             place += 1
     return kept, windows, origins
 

@@ -23,7 +23,7 @@ def test_it_is_the_kalman_filter_for_a_gaussian_process(sigma, dt, gaps):
     total, mean, std = twins.kalman(y, sigma, model.drift, 1.0, dt)
     assert abs(fn.log_likelihood(y, model, dt=dt) - total) < 2e-5 * len(y)
     clean = fn.smooth(y, model, dt=dt)
-    np.testing.assert_array_less(abs(clean.mean - mean), 0.05 * std + 1e-9)
+    np.testing.assert_array_less(abs(clean.mean - mean), 0.02 * std + 1e-9)
     np.testing.assert_allclose(clean.std, std, rtol=0.02, atol=1e-7)
 
 

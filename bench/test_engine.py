@@ -1,0 +1,79 @@
+"""The kernels and the fits against plain NumPy, SciPy and Numba; and how time and memory grow with n."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import fastnoise as fn
+from bench.baselines import DT, NOISY, noisy_series, scalar_euler
+from tests import twins
+
+
+@pytest.mark.parametrize(("paths", "n", "goal"), [(64, 10**5, 20), (1, 10**6, 5)])
+def test_simulation(race, paths, n, goal):
+    race(
+        f"A simulated sample, {paths} × {n:,}",
+        lambda: fn.simulate(NOISY, n, dt=DT, seed=0, paths=paths),
+        "a scalar Numba loop, 10 Euler steps",
+        lambda: scalar_euler(np.random.default_rng(0), 10**6, 10, 1.0),
+        at_least=goal,
+        repeats=5,
+        per=(paths * n, 10**6),
+    )
+
+
+def test_moments_against_bincount(race):
+    y = noisy_series(10**7)
+    edges = fn.conditional_moments(y, dt=DT).edges
+    ours, theirs = lambda: fn.conditional_moments(y, dt=DT), lambda: twins.moments([y], edges, [1, 2, 3, 4])
+    race("Moments at 4 lags, 10⁷ samples", ours, "`np.bincount`", theirs, at_least=20, repeats=5)
+
+
+def test_moments_against_sum(race):
+    y = noisy_series(10**8)
+    race(
+        "Moments at 4 lags, 10⁸ samples",
+        lambda: fn.conditional_moments(y, dt=DT),
+        "`np.sum`",
+        y.sum,
+        at_most=2,
+        rounds=20,
+    )
+
+
+def test_lind_against_its_twin(race):
+    y = noisy_series(10**6)
+    ours, theirs = lambda: fn.fit(y, dt=DT, method="lind"), lambda: twins.lind_fit(y, DT)
+    race("`lind` fit, 10⁶ samples", ours, "its NumPy/SciPy twin", theirs, at_least=15, repeats=50)
+
+
+@pytest.mark.parametrize(("method", "n"), [("moments", 10**8), ("likelihood", 10**7)])
+def test_time_is_linear(race, method, n):
+    y = noisy_series(n)
+    ours, theirs = (lambda part=part: fn.fit(part, dt=DT, method=method) for part in (y, y[: n // 10]))
+    race(f"`{method}` fit, {n:,} samples", ours, "a tenth as many", theirs, at_most=12, rounds=2)
+
+
+def peak_memory(n, method):
+    """Beyond the input. Numba's own arrays are traced too."""
+    y = noisy_series(n)
+    fn.fit(y[: n // 10], dt=DT, method=method)
+    tracemalloc.start()
+    fn.fit(y, dt=DT, method=method)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def test_memory_of_moments_does_not_grow(benchmark, record):
+    short, long = peak_memory(10**7, "moments"), benchmark.pedantic(peak_memory, (10**8, "moments"), rounds=1)
+    texts = {"ours": f"{long / 1e6:.1f} MB", "theirs": f"{short / 1e6:.1f} MB"}
+    record("Memory of a `moments` fit of 10⁸ samples", "a tenth as many", long / short, at_most=1.2, **texts)
+
+
+def test_memory_of_the_likelihood(benchmark, record):
+    short, long = peak_memory(10**6, "likelihood"), benchmark.pedantic(peak_memory, (4 * 10**6, "likelihood"), rounds=1)
+    each = (long - short) / 3e6
+    texts = {"ours": f"{each:.0f} bytes", "theirs": "100 bytes"}
+    record("Memory of a `likelihood` fit, per further sample", "the budget", each / 100, at_most=1, **texts)
