@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -67,6 +68,16 @@ class Record:
     def reporting(self, total: int | None) -> Iterator[None]:
         with progress.bar(total, "samples", "filtering") as self.advance:
             yield
+
+    def excerpt(self, stretches: int) -> Record:
+        """That many stretches from all over a longer series, as separate segments."""
+        first = np.linspace(0, len(self.y) - _STRETCH, stretches).astype(np.int64)
+        index, part = (first[:, None] + np.arange(_STRETCH)).ravel(), copy.copy(self)
+        part.y, part._starts = self.y[index], self._starts[index]
+        part.y.flags.writeable = False  # as a source's is, so that the same compiled kernels serve
+        part._starts[::_STRETCH] = True
+        part.n = int(np.count_nonzero(~np.isnan(part.y)))
+        return part
 
     def grid(self, theta: Floats, split: int, signal: float) -> Grid:
         """It covers the data and, where θ has one, the stationary density."""

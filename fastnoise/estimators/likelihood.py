@@ -20,6 +20,8 @@ from .space import Space
 
 _TOLERANCE = 0.002  # in the log-likelihood; about a sixteenth of a standard error
 _MOST_GRIDS = 8
+_BY_CHANCE = 2e-6  # outliers per sample that a true model may have; it has about a twentieth of that
+_LONG, _EXCERPT = 2**18, 16  # a series of more samples has an excerpt, of this many stretches
 _CERTAIN = 10.0  # standard errors of σ² from 0 at which the likelihood ratio is not worth a second fit
 
 
@@ -90,16 +92,24 @@ def _climb(problem: Problem, record: Record, space: Space, start: Floats) -> _Po
 
 
 def _best_climb(problem: Problem, record: Record, space: Space, starts: list[Floats], trusted: bool) -> _Point:
-    """A start that rules out some samples gets no pull from them, so a second start follows any outlier."""
+    """A start that rules out some samples gets no pull from them, so a second start follows any undue outlier.
+
+    Only the first start can be `trusted`. The others may need dozens of passes, which an excerpt takes quickly.
+    """
     found: list[_Point] = []
     refusal: ValueError = ValueError("no start has D2 > 0 at the centre of the data; check `fixed` and `start`")
-    for start in starts:
+    for number, start in enumerate(starts):
         try:
+            if (number or not trusted) and record.n > _LONG:
+                nearer = _climb(problem, record.excerpt(_EXCERPT), space, start)
+                start = nearer.theta if nearer and has_converged(nearer.status) else start
             found += filter(None, [_climb(problem, record, space, start)])
         except GridError as error:
             refusal = error
-        converged = [point for point in found if has_converged(point.status)]
-        if (converged and (len(found) > 1 or (trusted and not len(found[0].scores.outliers)))) or len(found) > 2:
+        if len(found) > 2 or (
+            any(has_converged(point.status) for point in found)
+            and (len(found) > 1 or (trusted and len(found[0].scores.outliers) <= _BY_CHANCE * record.n))
+        ):
             break
     if not found:
         raise refusal

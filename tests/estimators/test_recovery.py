@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import fastnoise as fn
+from fastnoise.filtering import Record
 from tests import twins
 from tests.processes import MODELS, assert_recovers, noisy, series, values
 
@@ -74,6 +75,16 @@ def test_the_likelihood_has_the_kalman_filters_maximum():
     assert fit.details["log_likelihood"] == pytest.approx(-theirs.fun, abs=0.05)
     assert fit.details["aic"] == pytest.approx(8 + 2 * theirs.fun, abs=0.1)
     assert fit.details["bic"] == pytest.approx(4 * np.log(3000) + 2 * theirs.fun, abs=0.1)
+
+
+@pytest.mark.parametrize(("outliers", "most"), [(1, 4), (10, 9)])
+def test_outliers_cost_a_long_likelihood_fit_few_passes(outliers, most, monkeypatch):
+    y, lengths, scores = series("benchmark", 1, 600_000).copy(), [], Record.scores
+    y[1000::50_000][:outliers] += 12
+    monkeypatch.setattr(Record, "scores", lambda self, *rest: lengths.append(self.n) or scores(self, *rest))
+    fit = fn.fit(y, dt=0.01, method="likelihood")
+    assert fit.converged and fit.details["outliers"] > 0 and lengths.count(len(y)) <= most
+    assert fit.params == pytest.approx(noisy("benchmark", 1).params, abs=0.12)
 
 
 def test_the_noise_test_is_a_likelihood_ratio():
