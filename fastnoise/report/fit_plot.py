@@ -28,6 +28,10 @@ def _name(fit: Fit) -> str:
     return _label(wording.printable(fit.name or "y"), fit.unit and wording.printable(fit.unit))
 
 
+def _legend_on_top(axes: Axes) -> None:
+    axes.legend(ncols=3, loc="upper left", columnspacing=0.8, handlelength=1.3, handletextpad=0.4, borderaxespad=0)
+
+
 def _series(axes: Axes, fit: Fit) -> None:
     trace, step = fit.details["trace"], fit.details["trace_step"]
     axes.plot(np.arange(len(trace)) * step * fit.dt, trace, color=GREY, linewidth=0.4)
@@ -53,14 +57,15 @@ def _density(axes: Axes, fit: Fit) -> None:
     axes.stairs(heights, edges, fill=True, color="0.85", label="data")
     y = np.linspace(edges[0], edges[-1], 500)
     try:
-        axes.plot(y, _observed_density(fit.model, y), color=BLUE, label="model, with noise")
-        axes.plot(y, fit.model.density(y), color=ORANGE, linestyle="--", label="model, hidden x")
+        axes.plot(y, _observed_density(fit.model, y), color=BLUE, label="model of y")
+        axes.plot(y, fit.model.density(y), color=ORANGE, linestyle="--", label="hidden x")
     except NotStationaryError:
-        axes.plot([], [], " ", label="the model has no density")
+        axes.plot([], [], " ", label="the model has none")
     axes.set_yscale("log")
-    axes.set_ylim(heights[heights > 0].min() / 3, heights.max() * 30)
+    bottom, peak = heights[heights > 0].min() / 3, heights.max() * 2
+    axes.set_ylim(bottom, peak * (peak / bottom) ** 0.2)  # room for the legend
     axes.set(title="Density", xlabel=_name(fit), ylabel="probability density")
-    axes.legend(loc="upper right")
+    _legend_on_top(axes)
 
 
 def _coefficient(axes: Axes, fit: Fit, order: int, truth: Model | None) -> None:
@@ -107,7 +112,7 @@ def _moments(top: Axes, bottom: Axes, fit: Fit, index: int) -> None:
     top.set(title=f"M{index + 1}: data (points) and model (lines)", ylabel=f"M{index + 1}")
     top.tick_params(labelbottom=False)
     top.margins(y=0.3)
-    top.legend(ncols=3, loc="upper left", columnspacing=0.8, handlelength=1, handletextpad=0.4, borderaxespad=0)
+    _legend_on_top(top)
     bottom.set(xlabel=_label("lag", wording.time_unit(fit)), ylabel="residual / error")
 
 
@@ -124,7 +129,8 @@ def _predictions(left: Axes, right: Axes, fit: Fit) -> None:
         right.plot(lags, values, "o-", color=colour, linewidth=0.7, label=label)
     right.xaxis.set_major_locator(MaxNLocator(integer=True))
     right.set(title="One-step predictions: independent?", xlabel="lag (samples)", ylabel="correlation")
-    right.legend()
+    right.margins(y=0.3)
+    _legend_on_top(right)
 
 
 def plot_fit(fit: Fit, truth: Model | None = None) -> Figure:
