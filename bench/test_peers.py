@@ -50,7 +50,7 @@ def test_against_kramersmoyal(race, method, goal):
 def test_against_fits_that_model_noise(race, method, n, against, peer, goal):
     y = noisy_series(n)
     mine, theirs = lambda: fn.fit(y, dt=DT, method=method), lambda: peer(y, DT)
-    race(f"`{method}` fit, {n:,} samples", mine, against, theirs, at_least=goal, rounds=3, repeats=20)
+    race(f"`{method}` fit, {n:,} samples", mine, against, theirs, at_least=goal, rounds=5, repeats=60)
 
 
 OURS = {f"fastnoise, `{method}`": functools.partial(ours, method) for method in ("lind", "moments", "likelihood")}
