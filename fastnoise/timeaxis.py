@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ _DRIFT = 0.02
 _PATTERN = 8
 # Past this many stamps it pays to try the commonest case with few passes over them.
 _LONG = 100_000
+_BLOCK = 1 << 15
 _SECONDS = {"day": 86400, "h": 3600, "min": 60, "s": 1}
 
 Floats = NDArray[np.float64]
@@ -71,6 +73,7 @@ class _Steps:
     slots: Integers | None = None
     error: float = 0.0
     inexact: str | None = None
+    breaks: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # the rows that absent ones follow
 
 
 def from_pandas(series: Any) -> Series:
@@ -205,26 +208,35 @@ def _calendar_grid(stamps: NDArray[Any]) -> Grid | None:
     return Grid(dt, unit, time, found.slots, notes=_notes(found, stamps))
 
 
+def _blocks(t: Floats) -> Iterator[tuple[int, Floats]]:
+    """Parts that share their ends, with where each starts. Work on a part needs no fresh memory, and stays in cache."""
+    return ((start, t[start : start + _BLOCK + 1]) for start in range(0, len(t) - 1, _BLOCK))
+
+
+def _range(parts: Iterator[Floats]) -> tuple[float, float]:
+    ends = np.array([(part.min(), part.max()) for part in parts])
+    return float(ends.min()), float(ends.max())
+
+
 def _steps(t: Floats, stamps: NDArray[Any], quantum: float | None, unit: str) -> _Steps:
     """The step of ascending `t`; `quantum` is what the stamps were rounded to, or None to infer it."""
-    d = np.diff(t)
     noise = 4 * float(np.spacing(max(abs(t[0]), abs(t[-1]))))
-    least, most = float(d.min()), float(d.max())
+    least, most = _range(np.diff(part) for _, part in _blocks(t))
     if least > 0 and most - least <= noise + 1e-9 * least:
-        return _Steps(float(t[-1] - t[0]) / len(d), error=max(noise / len(d), 1e-13 * least))
+        return _Steps(float(t[-1] - t[0]) / (len(t) - 1), error=max(noise / (len(t) - 1), 1e-13 * least))
 
     if len(t) > _LONG and most - least < least / 3 and (found := _on_a_line(t, most - least + noise)):
         return found
 
-    exact = _whole_steps(t, d, noise) if least > 8 * noise else None
+    exact = _whole_steps(t, least, noise) if least > 8 * noise else None
     # Steps of one and two quanta are rounding only if the long ones are many and fall in its rhythm.
-    if exact is None or np.count_nonzero(d > 1.5 * least) >= max(_PATTERN, 0.05 * len(d)):
+    if exact is None or len(exact.breaks) >= max(_PATTERN, 0.05 * (len(t) - 1)):
         q = _quantum(stamps) if quantum is None else np.full(len(t), quantum)
-        rounded = _rounded_steps(t, d, q, noise)
+        rounded = _rounded_steps(t, np.diff(t), q, noise)
         if rounded is not None and (exact is None or rounded.step > 1.01 * exact.step):
             exact = rounded
     if exact is None:
-        raise UnevenSampling(_cause(d, stamps, unit))
+        raise UnevenSampling(_cause(np.diff(t), stamps, unit))
     if exact.slots is not None:
         _refuse_two_rates(exact, stamps, unit)
     return exact
@@ -236,27 +248,25 @@ def _on_a_line(t: Floats, quantum: float) -> _Steps | None:
     x = np.arange(0, len(t), stride, dtype=np.float64)
     x -= x.mean()
     slope = float(np.dot(x, t[::stride] - t[0]) / np.dot(x, x))
-    residual = np.arange(len(t), dtype=np.float64)
-    residual *= -slope
-    residual += t
-    return _Steps(slope, None, 0.25 * quantum / len(t), "rounded") if np.ptp(residual) <= 1.05 * quantum else None
+    low, high = _range(part - slope * np.arange(start, start + len(part)) for start, part in _blocks(t))
+    return _Steps(slope, None, 0.25 * quantum / len(t), "rounded") if high - low <= 1.05 * quantum else None
 
 
-def _whole_steps(t: Floats, d: Floats, noise: float) -> _Steps | None:
+def _whole_steps(t: Floats, least: float, noise: float) -> _Steps | None:
     """Stamps that are exact and whose every step is a multiple of the usual, shortest one."""
-    least = float(d.min())
-    long = np.flatnonzero(d > least + 2 * (noise + 1e-9 * least))
-    if len(long) > 0.6 * len(d):
+    limit = least + 2 * (noise + 1e-9 * least)
+    long = np.concatenate([start + np.flatnonzero(np.diff(part) > limit) for start, part in _blocks(t)])
+    d, usual = t[long + 1] - t[long], len(t) - 1 - len(long)
+    if len(long) > 0.6 * (len(t) - 1):
         return None
-    step = (t[-1] - t[0] - d[long].sum()) / (len(d) - len(long))
-    multiples = np.rint(d[long] / step)
-    if (np.abs(d[long] - multiples * step) > multiples * (noise + 1e-9 * step)).any():
+    step = (t[-1] - t[0] - d.sum()) / usual
+    multiples = np.rint(d / step)
+    if (np.abs(d - multiples * step) > multiples * (noise + 1e-9 * step)).any():
         return None
-    k = np.ones(len(d))
-    k[long] = multiples
-    count = len(d) - len(long) + float(multiples.sum())
-    step = float(t[-1] - t[0]) / count
-    return _Steps(step, _slots(k), max(noise / count, 1e-13 * step))
+    count = usual + float(multiples.sum())
+    step, breaks = float(t[-1] - t[0]) / count, long[multiples > 1]
+    slots = _slots(len(t), breaks, multiples[multiples > 1])
+    return _Steps(step, slots, max(noise / count, 1e-13 * step), None, breaks)
 
 
 def _rounded_steps(t: Floats, d: Floats, q: Floats, noise: float) -> _Steps | None:
@@ -272,7 +282,8 @@ def _rounded_steps(t: Floats, d: Floats, q: Floats, noise: float) -> _Steps | No
         pinned = q.min() < step / 2
         if (q[1:][repeated] < 1.02 * step).any() or (repeated.sum() < _PATTERN and not pinned):
             return None
-    slots = _slots(k)
+    breaks = np.flatnonzero(k > 1)
+    slots = _slots(len(t), breaks, k[breaks])
     place = np.arange(len(t), dtype=np.float64) if slots is None else slots.astype(np.float64)
     width = np.maximum(q, 0.02 * step) + noise
     weight = (width.min() / width) ** 2
@@ -282,9 +293,9 @@ def _rounded_steps(t: Floats, d: Floats, q: Floats, noise: float) -> _Steps | No
     slip = np.abs(d - k * slope)
     if np.ptp(residual / width) <= 1 + min(0.3, 0.02 + 10 / len(t)):
         error = min(float(width.max()), float(np.ptp(residual))) / place[-1]
-        return _Steps(slope, slots, error * (0.25 if len(t) > 1000 else 1), "rounded")
+        return _Steps(slope, slots, error * (0.25 if len(t) > 1000 else 1), "rounded", breaks)
     if np.abs(residual).max() <= _JITTER * slope or (slip <= _DRIFT * slope).all():
-        return _Steps(slope, slots, 2 * float(np.ptp(residual)) / place[-1], "jittered")
+        return _Steps(slope, slots, 2 * float(np.ptp(residual)) / place[-1], "jittered", breaks)
     return None
 
 
@@ -302,17 +313,18 @@ def _quantum(stamps: NDArray[Any]) -> Floats:
     return quantum
 
 
-def _slots(k: Floats) -> Integers | None:
-    rows, length = len(k) + 1, float(k.sum()) + 1
-    if length == rows:
+def _slots(rows: int, breaks: Integers, steps: Floats) -> Integers | None:
+    """Each row's sample, where the rows `breaks` are so many `steps` before the next."""
+    if not len(breaks):
         return None
+    length = rows + float((steps - 1).sum())
     if length > max(MAX_STRETCH * rows, MAX_FILLED):
         raise UnevenSampling(
             f"gaps would stretch {rows:,} rows to {length:,.0f} samples, past the limit of {MAX_STRETCH} "
-            f"times the rows or {MAX_FILLED:,}; the longest follows row {int(k.argmax()) + 1:,}"
+            f"times the rows or {MAX_FILLED:,}; the longest follows row {int(breaks[steps.argmax()]) + 1:,}"
         )
-    slots = np.zeros(rows, dtype=np.int64)
-    slots[1:] = k
+    slots = np.ones(rows, dtype=np.int64)
+    slots[0], slots[breaks + 1] = 0, steps
     return np.cumsum(slots, out=slots)
 
 
@@ -351,11 +363,10 @@ def _notes(found: _Steps, stamps: NDArray[Any]) -> tuple[str, ...]:
     elif found.inexact:
         notes.append("The stamps jitter by a small part of a step; they were taken as evenly spaced.")
     if found.slots is not None:
-        k = np.diff(found.slots)
-        at = k.argmax()
+        absent = found.slots[found.breaks + 1] - found.slots[found.breaks] - 1
         notes.append(
-            f"Absent rows became gaps: {int(found.slots[-1]) - len(k):,} in all, "
-            f"the longest run {int(k[at]) - 1:,} after {show(stamps[at])}."
+            f"Absent rows became gaps: {int(absent.sum()):,} in all, "
+            f"the longest run {int(absent.max()):,} after {show(stamps[found.breaks[absent.argmax()]])}."
         )
     return tuple(notes)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,6 +11,7 @@ from functools import partial
 from itertools import islice
 
 from fastnoise.io.readers import cells, layout, limits
+from fastnoise.io.readers.abridge import abridge
 from fastnoise.io.readers.encoding import to_utf8
 from fastnoise.io.readers.layout import Heading, Profile
 from fastnoise.io.readers.options import Options, how
@@ -22,12 +24,24 @@ _SAMPLE_LINES = 48
 _FIELDS = re.compile(r"(?:FIELDS|(?i:fields|columns):)\s+(\S.*)")
 
 
+class _NeedsWholeText(ValueError):
+    """The file is not a plain table of numbers and ISO dates."""
+
+
 def read_text(source: Source, options: Options) -> Table:
     """The table in a text file."""
+    if source.path and options.encoding is None and (short := abridge(source.stream)):
+        with contextlib.suppress(ValueError):  # the whole text gives the better message
+            return _read(short, source.path, options, abridged=True)
+    return _read(read_all(source.stream), source.path, options, abridged=False)
+
+
+def _read(raw: bytes, path: str | None, options: Options, abridged: bool) -> Table:
     notes: list[str] = []
-    raw = read_all(source.stream)
     data = to_utf8(raw, options.encoding, notes)
     intact = data is raw or (raw.startswith(codecs.BOM_UTF8) and len(raw) == len(data) + 3)
+    if abridged:
+        intact = data == raw.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
     size = len(data) if intact else -1
     del raw
     if declared := re.match(rb'"?sep=([^\w\n"])"?\r?\n', data):
@@ -50,7 +64,10 @@ def read_text(source: Source, options: Options) -> Table:
     decimal = cells.decimal_mark(cell for row in rows for cell in row)
     body = without_comments(data[:end] if below else data, start)
     parser = Parser(splitter, profile, len(heads), options.decimal or decimal, sample)
-    arrays = parser.parse(body, start, source.path if len(body) == size else None)
+    path = path if len(body) == size else None
+    arrays = parser.parse_plain(body[:start], path) if abridged else parser.parse(body, start, path)
+    if abridged and arrays is None:
+        raise _NeedsWholeText
     if arrays is None or parser.suspects(arrays):
         line = data.count(b"\n", 0, start) + 1
         mended = mend(body, start, line, parser, header, notes)
