@@ -13,17 +13,23 @@ NAO = str(DATA / "norm.daily.nao.cdas.z500.19500101_current.csv")
 WIND = "produkt_zehn_min_ff_20200101_20201231_05705.txt"
 
 
-def kalman_step(fit, pieces):
-    """Each piece but the first starts with an outlier, which is left out."""
-    pieces = [pieces[0], *(piece[1:] for piece in pieces[1:])]
-
-    def gradient(p):
-        at = [sum(twins.kalman(y, q[0], q[1:3], q[3], 1)[0] for y in pieces) for q in (p, *(p + np.diag(steps)))]
-        return (np.array(at[1:]) - at[0]) / steps
-
+def kalman_step(fit, y):
+    """One Newton step from the fit on Kalman's likelihood, started afresh from the sample after each outlier."""
+    first, *later = np.split(y, fit.details["outlier_positions"])
     ours, errors = values(fit.params), values(fit.stderr)
-    steps = 1e-3 * errors
-    return dict(zip(fit.params, ours + fit.covariance @ gradient(ours), strict=True))
+
+    def at(move):
+        p = ours + move * errors
+        whole, given = (
+            sum(twins.kalman(piece, p[0], p[1:3], p[3], 1)[0] for piece in pieces)
+            for pieces in ([first, *(piece[1:] for piece in later)], [piece[1:2] for piece in later])
+        )
+        return whole - given
+
+    moves = 0.01 * np.eye(len(ours))
+    centre, singles = at(0), np.array([at(move) for move in moves])
+    hessian = np.array([[at(a + b) for a in moves] for b in moves]) - singles - singles[:, None] + centre
+    return dict(zip(fit.params, ours - 0.01 * errors * np.linalg.solve(hessian, singles - centre), strict=True))
 
 
 def test_the_papers_method_finds_no_noise_in_the_nao_index(capsys):
@@ -72,6 +78,6 @@ def test_the_likelihood_has_the_kalman_optimum_outliers_aside(name, column, scal
     y = fn.read_series(DATA / name, column=column).values * scale
     fit = fn.fit(y, dt=1, method="likelihood", diffusion_degree=0)
     if fit.details["outliers"]:  # near-outliers lose weight too, so the rest agrees only within its errors
-        kalman = kalman_step(fit, np.split(y, fit.details["outlier_positions"]))
+        kalman = kalman_step(fit, y)
     for parameter, value in kalman.items():
-        assert abs(fit.params[parameter] - value) < (2 if fit.details["outliers"] else 0.25) * fit.stderr[parameter]
+        assert abs(fit.params[parameter] - value) < (1 if fit.details["outliers"] else 0.25) * fit.stderr[parameter]
