@@ -95,7 +95,7 @@ class Grid:
         density = (mass / width)[np.argmax(bulk) : len(bulk) - np.argmax(bulk[::-1])]
         rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
         barrier = (rims / density).max()  # between two wells, which slows the slowest relaxation by about as much
-        relaxation = min(spread * barrier / (mass @ d2), 1e12)
+        relaxation = min(float(spread * barrier / (mass @ d2)), 1e12)
         settling = min(math.sqrt(theta[0] / step[bulk].min()), relaxation)
         return np.ceil(_FORGOTTEN * np.array([settling + 0.5, relaxation + 1])).astype(np.int64)
 

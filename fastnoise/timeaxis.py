@@ -189,19 +189,19 @@ def _clock_grid(stamps: NDArray[Any]) -> Grid:
 
 def _calendar_grid(stamps: NDArray[Any]) -> Grid | None:
     """The grid of stamps that keep their place in the month, or None."""
-    day = np.timedelta64(1, "D")
+    day, month = np.timedelta64(1, "D"), np.timedelta64(1, "M")
     if (np.diff(stamps[:1000]).astype("m8[s]") < 27 * day).any():
         return None
     seconds, months = stamps.astype("M8[s]"), stamps.astype("M8[M]")
-    spread = min(np.ptp((seconds - edge.astype("M8[s]")) / day) for edge in (months, months + 1))
+    spread = min(np.ptp((seconds - edge.astype("M8[s]")) / day) for edge in (months, months + month))
     if spread > 3 or (spread > 0 and len(stamps) > 2 and np.ptp(np.diff(seconds) / day) == 0):
         return None
     found = _steps(months.astype(np.float64), stamps, 0.0, " months")
     step = round(found.step)
     time = stamps
     if found.slots is not None:
-        starts = months[0] + step * np.arange(_length(found, stamps))
-        last_days = (starts + 1).astype("M8[s]") - day
+        starts = months[0] + step * np.arange(_length(found, stamps)) * month
+        last_days = (starts + month).astype("M8[s]") - day
         time = np.minimum(starts.astype("M8[s]") + (seconds[0] - months[0].astype("M8[s]")), last_days)
         time[found.slots] = seconds
     dt, unit = (step / 12, "year") if step % 12 == 0 else (float(step), "month")

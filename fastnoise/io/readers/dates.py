@@ -84,8 +84,8 @@ def from_parts(year: Any, month: Any = 1, day: Any = 1, seconds: Any = 0.0) -> D
         good &= part == np.floor(part)
     y, m, d, s = (np.where(good, part, 1) for part in (year, month, day, seconds))
     months = ((y.astype(np.int64) - 1970) * 12 + m.astype(np.int64) - 1).astype("M8[M]")
-    days = months.astype("M8[D]") + (d.astype(np.int64) - 1)
-    good &= days < (months + 1).astype("M8[D]")
+    days = months.astype("M8[D]") + (d.astype(np.int64) - 1).astype("m8[D]")
+    good &= days < (months + np.timedelta64(1, "M")).astype("M8[D]")
     return np.where(good, days + np.rint(s * 1e6).astype("m8[us]"), _NAT)
 
 

@@ -61,7 +61,8 @@ def _period(value: Any, keyword: str, stamps: NDArray[Any], options: Options) ->
     if stamps.dtype.kind == "m" and (seconds := cells.number(text, ".")) is not None and abs(seconds) < 1e12:
         return round(seconds * 1e6) * tick, (round(seconds * 1e6) + 1) * tick
     if stamps.dtype.kind == "M" and re.fullmatch(r"\d{4}(-(0[1-9]|1[0-2]))?", text):
-        return np.datetime64(text), np.datetime64(text) + 1
+        length = np.timedelta64(1, "M") if "-" in text else np.timedelta64(1, "Y")
+        return np.datetime64(text), np.datetime64(text) + length
     text = re.sub(r"(?<=\dT\d\d)$", ":00", text)
     stamp: Any = None
     if text.isdecimal() and len(text) in (10, 12, 14):
