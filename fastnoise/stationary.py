@@ -182,18 +182,25 @@ class Density:
             result[inside] = np.nan_to_num(self._log_inside(u[inside]), nan=-np.inf)
         return result[()]
 
+    def _rise(self, panel: Any) -> Floats:
+        """How far ln p climbs across each panel; never quite 0. Within a panel it is taken to be linear."""
+        rise = np.clip(self._log_edge[panel + 1] - self._log_edge[panel], -30, 30)
+        return np.where(abs(rise) < 1e-9, 1e-9, rise)
+
     def distribution(self, x: Floats) -> Floats:
         """The chance of lying below each x − origin, to a few digits."""
-        return np.interp(x, self.edges, self._cumulative)
+        cumulative, edges = self._cumulative, self.edges
+        k = np.clip(np.searchsorted(edges, x) - 1, 0, len(edges) - 2)
+        share, rise = np.clip((x - edges[k]) / (edges[k + 1] - edges[k]), 0, 1), self._rise(k)
+        return cumulative[k] + (cumulative[k + 1] - cumulative[k]) * np.expm1(share * rise) / np.expm1(rise)
 
     def quantile(self, level: ArrayLike) -> Floats:
-        """Quantiles, in x − origin. Within a panel ln p is taken to be linear."""
+        """Quantiles, in x − origin."""
         level = np.atleast_1d(np.asarray(level, float))
         cumulative, edges = self._cumulative, self.edges
         k = np.clip(np.searchsorted(cumulative, level) - 1, 0, len(edges) - 2)
         share = np.clip((level - cumulative[k]) / np.maximum(cumulative[k + 1] - cumulative[k], 1e-300), 0, 1)
-        rise = np.clip(self._log_edge[k + 1] - self._log_edge[k], -30, 30)
-        rise = np.where(abs(rise) < 1e-9, 1e-9, rise)
+        rise = self._rise(k)
         return edges[k] + (edges[k + 1] - edges[k]) * np.log1p(share * np.expm1(rise)) / rise
 
 

@@ -38,6 +38,7 @@ def _series(axes: Axes, fit: Fit) -> None:
     thinned = f", one sample in {step:,.0f}" if step > 1 else ""
     axes.set(title=f"Series{thinned}", xlabel=_label("time", wording.time_unit(fit)), ylabel=_name(fit))
     axes.margins(x=0)
+    axes.locator_params(axis="x", nbins=5)  # times have long labels
 
 
 def _observed_density(model: Model, y: Floats) -> Floats:

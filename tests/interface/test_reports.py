@@ -10,6 +10,7 @@ import pytest
 
 import fastnoise as fn
 from fastnoise.report.csv import fit_as_frame, write_csv
+from fastnoise.report.fit_plot import _observed_density
 from fastnoise.report.wording import rounded
 from tests.processes import ROOT, series
 
@@ -81,3 +82,10 @@ def test_fits_without_a_model_plot_too():
         drawing = fit.plot()
         drawing.savefig(io.BytesIO(), format="svg")
         assert flag in drawing.get_suptitle()
+
+
+@pytest.mark.parametrize("sigma", [0.0, 0.05, 1.0])
+def test_the_drawn_density_of_y_is_the_gaussian_of_an_ornstein_uhlenbeck_process(sigma):
+    y, variance = np.linspace(-4, 4, 500), 1 + sigma**2
+    wanted = np.exp(-0.5 * y**2 / variance) / math.sqrt(2 * math.pi * variance)
+    np.testing.assert_allclose(_observed_density(fn.Model([0, -1], [1], sigma=sigma), y), wanted, rtol=0.005)
