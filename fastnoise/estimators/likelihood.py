@@ -130,9 +130,8 @@ def _covariance(record: Record, space: Space, best: _Point, trusted: bool) -> Fl
         return solve(products, identity)
     if not _is_definite(products):
         return identity * np.nan
-    moves = (
-        0.3 * solve(np.linalg.cholesky(products).astype(float), identity).T
-    )  # about a third of a standard error each
+    factor = np.linalg.cholesky(products).astype(float)
+    moves = 0.3 * solve(factor, identity).T  # about a third of a standard error each
     moves *= np.where(moves[0] < 0, -1, 1)  # so that σ² only rises
     points = [_evaluate(record, best.grid, space, best.theta + space.basis @ move) for move in moves.T]
     changes = np.array([best.scores.gradient - p.scores.gradient if p else moves[0] * np.nan for p in points])

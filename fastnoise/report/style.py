@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 GREY = "#777777"
 METHOD_COLOURS = {"first": GREY, "lind": ORANGE, "moments": BLUE, "likelihood": GREEN}
 
