@@ -1,9 +1,7 @@
 """Run the benchmarks, and rewrite the tables of docs/speed.md from their JSON.
 
-    python -m bench                      all of them; about half an hour, and 8 GB of disk
-    python -m bench peers startup        some; the other tables stay
-
-A missed goal fails the run, and is written down all the same.
+python -m bench                      all of them; about half an hour, and 8 GB of disk
+python -m bench peers startup        some; the other tables stay
 """
 
 import json
@@ -27,14 +25,13 @@ def versions(names):
 
 def cells(row):
     ratio = float(format(row["ratio"], ".3g"))
-    goal = row["goal"] + ("" if row["met"] else ", **missed**")
-    return [row["work"], row["ours"], row["against"], row["theirs"], f"{ratio:,g}", goal]
+    return [row["work"], row["ours"], row["against"], row["theirs"], f"{ratio:,g}"]
 
 
 def write(group, results):
     extras = [entry["extra_info"] for entry in results["benchmarks"]]
     rows = [cells(row) for extra in extras for row in extra.get("rows", [])]
-    text = markdown(["work", "fastnoise", "against", "that", "ratio", "goal"], rows)
+    text = markdown(["work", "fastnoise", "against", "that", "ratio"], rows)
     if errors := [row for extra in extras for row in extra.get("errors", [])]:
         rewrite(
             "speed.md",

@@ -6,7 +6,10 @@ import timeit
 
 import fastnoise as fn
 from bench.baselines import DT, noisy_series
-from fastnoise.kernels import accumulate, binned, integrate, passes, windows
+from fastnoise.kernels.filtering import passes
+from fastnoise.kernels.fitting import binned
+from fastnoise.kernels.simulation import integrate
+from fastnoise.kernels.summary import lags, windows
 
 y = noisy_series(10**6)
 WORK = {
@@ -17,7 +20,7 @@ WORK = {
 }
 seconds = {name: min(timeit.repeat(work, number=1, repeat=15)) for name, work in WORK.items()}
 packed = {}
-for kernel in integrate.integrate, accumulate.sum_lags, windows.sum_windows, binned.minimise, passes.score:
+for kernel in integrate.integrate, lags.sum_lags, windows.sum_windows, binned.minimise, passes.score:
     assembly = "".join(text for form in kernel.forms.values() for text in form.inspect_asm().values())
     packed[kernel.function.__name__] = sorted(set(re.findall(r"(?:add|mul|fmadd\d+)pd\s.*%([xyz]mm)", assembly)))
 params = [value for work in list(WORK.values())[2:] for value in work().params.values()]

@@ -15,7 +15,7 @@ import pytest
 
 import fastnoise as fn
 from bench.baselines import DT, noisy_series
-from fastnoise.sums import CHUNK
+from fastnoise.summary.sums import CHUNK
 
 N = round(1e9 * float(os.environ.get("FASTNOISE_BENCH_SCALE", "1")))
 SIMULATE = ["simulate", "--drift", "1,-1", "--diffusion", "1,-1,1", "--sigma", "1", "--dt", "0.01", "--seed", "0"]

@@ -5,24 +5,25 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._version import __version__
+from fastnoise._version import __version__
 
 # Names load on first use, so that `fastnoise --help` and the file reader never wait for Numba.
 _HOMES = {
-    "Comparison": "estimators.compare",
+    "Comparison": "fitting.compare",
     "Fit": "result",
     "Model": "model",
-    "Moments": "moments",
+    "Moments": "summary.moments",
     "Run": "io.runs",
-    "Series": "series",
+    "Series": "data.series",
     "Smoothed": "filtering",
     "Study": "sweeps.study",
     "Sweep": "sweeps.result",
-    "compare_degrees": "estimators.compare",
-    "conditional_moments": "moments",
-    "fit": "estimators",
-    "load": "io.loading",
+    "compare_degrees": "fitting.compare",
+    "conditional_moments": "summary.moments",
+    "fit": "fitting.fit",
+    "load": "loading",
     "log_likelihood": "filtering",
+    "open_series": "io.readers",
     "read_series": "io.readers",
     "simulate": "simulation",
     "smooth": "filtering",
@@ -44,6 +45,7 @@ __all__ = [
     "fit",
     "load",
     "log_likelihood",
+    "open_series",
     "read_series",
     "simulate",
     "smooth",
@@ -51,20 +53,20 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from .estimators import fit
-    from .estimators.compare import Comparison, compare_degrees
-    from .filtering import Smoothed, log_likelihood, smooth
-    from .io.loading import load
-    from .io.readers import read_series
-    from .io.runs import Run
-    from .model import Model
-    from .moments import Moments, conditional_moments
-    from .result import Fit
-    from .series import Series
-    from .simulation import simulate
-    from .sweeps.result import Sweep
-    from .sweeps.running import sweep
-    from .sweeps.study import Study
+    from fastnoise.data.series import Series
+    from fastnoise.filtering import Smoothed, log_likelihood, smooth
+    from fastnoise.fitting.compare import Comparison, compare_degrees
+    from fastnoise.fitting.fit import fit
+    from fastnoise.io.readers import open_series, read_series
+    from fastnoise.io.runs import Run
+    from fastnoise.loading import load
+    from fastnoise.model import Model
+    from fastnoise.result import Fit
+    from fastnoise.simulation.walk import simulate
+    from fastnoise.summary.moments import Moments, conditional_moments
+    from fastnoise.sweeps.result import Sweep
+    from fastnoise.sweeps.running import sweep
+    from fastnoise.sweeps.study import Study
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,6 @@
 """`python -m fastnoise` is the `fastnoise` command."""
 
-from .cli import console
+from fastnoise.cli import console
 
 if __name__ == "__main__":
     console()

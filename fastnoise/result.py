@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import checks
-from .algebra import Floats
-from .model import Model
-from .quantiles import student
+from fastnoise import checks
+from fastnoise._types import Floats
+from fastnoise.model import Model
+from fastnoise.quantiles import student
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,9 +84,10 @@ class Fit:
     @property
     def covariance(self) -> Floats:
         """In the order of `params`. σ's error is how far it moves when σ² rises by its own error."""
-        variance = max(self._pivot[0], 0)
-        slopes = np.ones(len(self._pivot))
-        slopes[0] = 1 / (math.sqrt(variance + math.sqrt(self._covariance[0, 0])) + math.sqrt(variance) or 1)
+        squared, slopes = self.model._parameters.squared, np.ones(len(self._pivot))
+        square = np.maximum(self._pivot[squared], 0)
+        rise = np.sqrt(square + np.sqrt(self._covariance.diagonal()[squared])) + np.sqrt(square)
+        slopes[squared] = 1 / np.where(rise == 0, 1, rise)
         return self._covariance * np.outer(slopes, slopes)
 
     @property
@@ -95,20 +96,35 @@ class Fit:
         return dict(zip(self.params, np.sqrt(abs(self.covariance.diagonal())).tolist(), strict=True))
 
     def interval(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """Confidence intervals as (low, high). With `no_noise`, σ's starts at 0."""
+        """Confidence intervals. With `no_noise`, σ's starts at 0.
+
+        Args:
+            level: the chance that each holds the truth.
+
+        Returns:
+            (low, high) for each name in `params`.
+
+        Raises:
+            ValueError: for a level that is not between 0 and 1.
+        """
         if not 0 < checks.real("level", level) < 1:
             raise ValueError(f"level is {level!r}; give a number between 0 and 1, such as 0.95")
         half = student((1 + level) / 2, self._freedom) * np.sqrt(abs(self._covariance.diagonal()))
         low, high, values = self._pivot - half, self._pivot + half, list(self.params.values())
-        low[0], high[0] = (
-            0 if "no_noise" in self.verdicts else np.sqrt(np.maximum(low[0], 0)),
-            np.sqrt(high[0]),
-        )
+        parameters = self.model._parameters
+        for ends in low, high:
+            ends[parameters.squared] = np.sqrt(np.maximum(ends[parameters.squared], 0))
+        if "no_noise" in self.verdicts:
+            low[parameters.noise] = 0
         bounds = zip(np.minimum(low, values).tolist(), np.maximum(high, values).tolist(), strict=True)
         return dict(zip(self.params, bounds, strict=True))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON types; an undefined number is None."""
+        """The fit without the tables of its plots.
+
+        Returns:
+            Plain JSON types; an undefined number is None.
+        """
         names = (
             "method",
             "params",
@@ -129,23 +145,35 @@ class Fit:
         return plain(result)
 
     def __repr__(self) -> str:
-        from .report.text import describe_fit
+        from fastnoise.report.text import describe_fit
 
         return describe_fit(self)
 
     def _repr_html_(self) -> str:
-        from .report.html import fit_as_html
+        from fastnoise.report.html import fit_as_html
 
         return fit_as_html(self)
 
     def plot(self) -> Figure:
-        """The series, its density, D1 and D2 with bands, and the moments against the lag."""
-        from .report.fit_plot import plot_fit
+        """Draw the series, its density, D1 and D2 with bands, and the moments against the lag.
+
+        Returns:
+            A matplotlib figure, which needs no display.
+        """
+        from fastnoise.report.fit_plot import plot_fit
 
         return plot_fit(self)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write an HDF5 file that `load` reads back."""
-        from .io.fits import save_fit
+        """Write an HDF5 file that `load` reads back.
+
+        Args:
+            path: the file.
+            overwrite: whether to replace one that exists.
+
+        Raises:
+            ValueError: if the file exists, or another job is writing it.
+        """
+        from fastnoise.io.fits import save_fit
 
         save_fit(self, path, overwrite=overwrite)

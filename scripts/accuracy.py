@@ -24,7 +24,7 @@ from scipy.ndimage import uniform_filter1d
 
 import fastnoise as fn
 from fastnoise import progress
-from fastnoise.kernels.compile import serial
+from fastnoise.kernels.runtime.compile import serial
 from fastnoise.sweeps import blas
 
 Rows = Iterator[list[str]]

@@ -2,7 +2,7 @@
 
     python3 scripts/run.py demo [options]     the demo; any other fastnoise command works too
     python3 scripts/run.py test [options]     the tests
-    python3 scripts/run.py lint               ruff and mypy
+    python3 scripts/run.py lint               ruff, mypy and import-linter
     python3 scripts/run.py bench [options]    the benchmarks, beside the peers
 
 It needs nothing but Python 3.11 or later.
@@ -22,7 +22,7 @@ EXTRAS = {"test": "[dev]", "lint": "[dev]", "bench": "[dev,peers]"}
 TOOLS = {
     "test": [["pytest", "--numprocesses=2", "--dist=loadfile", "-p", "no:benchmark"]],
     "bench": [["bench"]],
-    "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]],
+    "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
 }
 
 
@@ -41,6 +41,11 @@ def prepare(extras: str) -> None:
     stamp.touch()
 
 
+def command(tool: str, *options: str) -> list[str | Path]:
+    """import-linter cannot be run as a module."""
+    return [PYTHON.with_name(tool), *options] if tool == "lint-imports" else [PYTHON, "-m", tool, *options]
+
+
 def main(words: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"fastnoise needs Python 3.11 or later, and this is {sys.version.split()[0]}")
@@ -49,7 +54,7 @@ def main(words: list[str]) -> int:
     prepare(EXTRAS.get(words[0], ""))
     if words[0] not in TOOLS:
         return subprocess.run([PYTHON, "-m", "fastnoise", *words]).returncode
-    return max(subprocess.run([PYTHON, "-m", *tool, *words[1:]], cwd=ROOT).returncode for tool in TOOLS[words[0]])
+    return max(subprocess.run([*command(*tool), *words[1:]], cwd=ROOT).returncode for tool in TOOLS[words[0]])
 
 
 if __name__ == "__main__":

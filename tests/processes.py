@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,8 @@ from scipy import stats
 import fastnoise as fn
 
 ROOT = Path(__file__).resolve().parent.parent
-DATA = ROOT.parent / "shared" / "data"
-needs_real_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real series in ../shared/data are absent")
+DATA = Path(os.environ.get("FASTNOISE_DATA") or ROOT / "no real series")
+needs_real_data = pytest.mark.skipif(not DATA.is_dir(), reason="FASTNOISE_DATA names no folder of real series")
 
 MODELS = {
     "benchmark": fn.Model([1, -1], [1, -1, 1]),

@@ -1,5 +1,7 @@
 """Plain NumPy and SciPy versions of the kernels. They import nothing from fastnoise."""
 
+import math
+
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import integrate, linalg, optimize, stats
@@ -130,6 +132,28 @@ def kalman(y, sigma, drift, d20, dt):
         gain = filtered[t, 1] * phi / predicted[t + 1, 1]
         filtered[t] += [gain, gain**2] * (filtered[t + 1] - predicted[t + 1])
     return total, level + filtered[:, 0], np.sqrt(np.maximum(filtered[:, 1], 0))
+
+
+def capped_kalman(y, sigma, drift, d20, dt):
+    """Its log-likelihood where a sample may also be a spike or a jump, which together have a small, flat density.
+
+    The three readings of each sample are merged into one Gaussian with their mean and variance.
+    """
+    level, spread, phi = float(-drift[0] / drift[1]), float(-d20 / drift[1]), math.exp(drift[1] * dt)
+    noise, kick = float(sigma) ** 2, spread * (1 - phi**2)
+    mean, variance, total, floor = 0.0, spread, 0.0, 6e-9 / math.sqrt(noise + kick)
+    for value in (y - level).tolist():
+        if value == value:
+            width, miss = variance + noise, value - mean
+            density = math.exp(-miss * miss / width / 2) / math.sqrt(2 * math.pi * width)
+            total += math.log(density + floor)
+            usual, odd = density / (density + floor), floor / 2 / (density + floor)
+            step = variance / width * miss
+            move = usual * step + odd * miss
+            square = usual * (variance * noise / width + step * step) + odd * (variance + noise + miss * miss)
+            mean, variance = mean + move, square - move * move
+        mean, variance = phi * mean, phi**2 * variance + kick
+    return total
 
 
 def grid_filter(y, sigma, drift, diffusion, dt, x):

@@ -15,8 +15,8 @@ import re
 import sys
 from collections.abc import Sequence
 
-from .._version import __version__
-from .common import BAD_INPUT, note
+from fastnoise._version import __version__
+from fastnoise.cli.common import BAD_INPUT, note
 
 COMMANDS = ("demo", "fit", "compare", "smooth", "simulate", "sweep", "show")
 _ABOUT = "Recover the drift, the diffusion and the measurement noise of a Langevin process from a noisy series."

@@ -19,7 +19,7 @@ def note(text: str) -> None:
 @functools.cache
 def announce_compiling() -> None:
     """Say so if the kernels turn out not to be in the cache."""
-    from ..kernels.cache import on_first_compile
+    from fastnoise.kernels.runtime.cache import on_first_compile
 
     on_first_compile(lambda: note("Compiling the kernels for this machine; later runs skip this wait."))
 

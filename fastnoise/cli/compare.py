@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import argparse
 
-from . import fitting
-from .common import whole_number
+from fastnoise.cli import fitting
+from fastnoise.cli.common import whole_number
 
 
 def _degrees(text: str) -> list[int]:
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     fitting.check_outputs(arguments)
     with fitting.opened(arguments) as series:
-        from ..estimators.compare import compare_degrees
+        from fastnoise.fitting.compare import compare_degrees
 
         chosen = {name: getattr(arguments, name) for name in ("drift_degrees", "diffusion_degrees", "criterion")}
         comparison = compare_degrees(series, **chosen)

@@ -11,8 +11,9 @@ import argparse
 import itertools
 from pathlib import Path
 
-from .common import add_overwrite, announce_compiling, check_figure, note, whole_number
-from .fitting import METHODS, exit_status
+from fastnoise.cli.common import add_overwrite, announce_compiling, check_figure, note, whole_number
+from fastnoise.cli.fitting import exit_status
+from fastnoise.fitting.estimators import METHODS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,10 +31,10 @@ def _free_name() -> str:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from .. import Model, fit, simulate
-    from ..report.fit_plot import plot_fit
-    from ..report.text import paragraph, table
-    from ..report.wording import rounded, verdicts
+    from fastnoise import Model, fit, simulate
+    from fastnoise.report.fit_plot import plot_fit
+    from fastnoise.report.text import paragraph, table
+    from fastnoise.report.wording import rounded, verdicts
 
     check_figure(arguments.plot, arguments.overwrite)
     announce_compiling()

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import argparse
 
-from . import fitting
+from fastnoise.cli import fitting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     fitting.check_outputs(arguments)
     with fitting.opened(arguments) as series:
-        from ..estimators import fit
+        from fastnoise.fitting.fit import fit
 
         result = fit(series, **fitting.model_options(arguments))
     return fitting.deliver(arguments, result, result)

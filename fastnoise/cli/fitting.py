@@ -9,8 +9,7 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from ..io.readers import options
-from .common import (
+from fastnoise.cli.common import (
     DONE,
     NO_FIT,
     add_overwrite,
@@ -21,12 +20,12 @@ from .common import (
     numbers,
     whole_number,
 )
+from fastnoise.fitting.estimators import METHODS
+from fastnoise.io.readers import options
 
 if TYPE_CHECKING:
-    from ..result import Fit
-    from ..series import Series
-
-METHODS = ("moments", "lind", "likelihood")
+    from fastnoise.data.series import Series
+    from fastnoise.result import Fit
 
 
 def _lags(text: str) -> int | list[int]:
@@ -78,7 +77,7 @@ def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
 @contextlib.contextmanager
 def opened(arguments: argparse.Namespace) -> Iterator[Series]:
     """The file's series, with its notes told and a step of one sample where it has no time."""
-    from ..io.loading import open_run_or_series
+    from fastnoise.loading import open_run_or_series
 
     with open_run_or_series(arguments.file, **options.reader_options(arguments)) as series:
         for line in series.notes:

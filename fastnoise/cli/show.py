@@ -15,7 +15,7 @@ import sys
 from collections.abc import Iterable
 from typing import Any
 
-from .common import DONE, add_overwrite, check_figure, note
+from fastnoise.cli.common import DONE, add_overwrite, check_figure, note
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,10 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _frames(stored: Any, arguments: argparse.Namespace) -> Iterable[Any]:
-    from ..report.csv import fit_as_frame
-    from ..report.run import run_as_frames
-    from ..result import Fit
-    from ..sweeps.result import Sweep
+    from fastnoise.report.csv import fit_as_frame
+    from fastnoise.report.run import run_as_frames
+    from fastnoise.result import Fit
+    from fastnoise.sweeps.result import Sweep
 
     if isinstance(stored, Sweep):
         return [stored.summary()] if arguments.summary else stored._frames()
@@ -41,7 +41,7 @@ def _frames(stored: Any, arguments: argparse.Namespace) -> Iterable[Any]:
 
 
 def _print_csv(frames: Iterable[Any]) -> None:
-    from ..report.csv import write_csv
+    from fastnoise.report.csv import write_csv
 
     for k, frame in enumerate(frames):
         piece = io.StringIO()
@@ -51,8 +51,8 @@ def _print_csv(frames: Iterable[Any]) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     check_figure(arguments.plot, arguments.overwrite, arguments.file)
-    from ..io.formats import FormatError
-    from ..io.loading import load
+    from fastnoise.io.formats import FormatError
+    from fastnoise.loading import load
 
     try:
         stored = load(arguments.file)

@@ -11,8 +11,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from .common import DONE, add_overwrite, announce_compiling, numbers, whole_number
-from .storing import resumable
+from fastnoise.cli.common import DONE, add_overwrite, announce_compiling, numbers, whole_number
+from fastnoise.cli.storing import resumable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if Path(arguments.out).suffix.lower() in (".csv", ".txt", ".npy", ".npz"):
         raise ValueError(f"a run is an HDF5 file, so end {arguments.out} in .h5; `fastnoise show --csv` exports it")
-    from ..io.runs import write_run
-    from ..model import Model
+    from fastnoise.io.runs import write_run
+    from fastnoise.model import Model
 
     model = Model(arguments.drift, arguments.diffusion, arguments.sigma, near=arguments.near)
     settings = {name: getattr(arguments, name) for name in ("dt", "seed", "substeps", "overwrite")}

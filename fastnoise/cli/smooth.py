@@ -13,15 +13,15 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from . import fitting
-from .common import DONE, NO_FIT, add_overwrite, check_output, note
+from fastnoise.cli import fitting
+from fastnoise.cli.common import DONE, NO_FIT, add_overwrite, check_output, note
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..filtering import Smoothed
-    from ..result import Fit
-    from ..series import Series
+    from fastnoise.data.series import Series
+    from fastnoise.filtering import Smoothed
+    from fastnoise.result import Fit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _fit(series: Series, arguments: argparse.Namespace) -> Fit:
-    from .. import Fit, fit, load
+    from fastnoise import Fit, fit, load
 
     if not arguments.model:
         return fit(series, **fitting.model_options(arguments))
@@ -61,9 +61,9 @@ def _table(series: Series, smoothed: Smoothed) -> pd.DataFrame:
 def run(arguments: argparse.Namespace) -> int:
     check_output(arguments.out, arguments.overwrite, arguments.file, arguments.model)
     with fitting.opened(arguments) as series:
-        from ..filtering import smooth
-        from ..report.csv import write_csv
-        from ..stationary import NotStationaryError
+        from fastnoise.filtering import smooth
+        from fastnoise.model.stationary import NotStationaryError
+        from fastnoise.report.csv import write_csv
 
         if series.values.ndim != 1:
             raise ValueError(f"{arguments.file} holds several paths; smooth them in Python, with fastnoise.smooth")

@@ -8,7 +8,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 
-from .common import note
+from fastnoise.cli.common import note
 
 
 @contextlib.contextmanager

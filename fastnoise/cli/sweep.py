@@ -31,8 +31,17 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-from .common import DONE, NO_FIT, add_overwrite, announce_compiling, check_figure, check_output, note, whole_number
-from .storing import how_to_go_on, resumable
+from fastnoise.cli.common import (
+    DONE,
+    NO_FIT,
+    add_overwrite,
+    announce_compiling,
+    check_figure,
+    check_output,
+    note,
+    whole_number,
+)
+from fastnoise.cli.storing import how_to_go_on, resumable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,8 +79,8 @@ def _connected(address: str, advice: str) -> Iterator[Any]:
 def run(arguments: argparse.Namespace) -> int:
     check_output(arguments.out, True, arguments.study)
     check_figure(arguments.plot, arguments.overwrite, arguments.study, arguments.out)
-    from ..sweeps.running import sweep
-    from ..sweeps.study import Study
+    from fastnoise.sweeps.running import sweep
+    from fastnoise.sweeps.study import Study
 
     study, advice = Study.from_toml(arguments.study), how_to_go_on(arguments.out, arguments.overwrite)
     announce_compiling()

@@ -20,7 +20,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .formats import FormatError, open_hdf5
+from fastnoise.io.formats import FormatError, open_hdf5
 
 Layout: TypeAlias = Mapping[str, tuple[tuple[int, ...], DTypeLike]]  # each dataset's shape and type
 

@@ -11,10 +11,10 @@ from urllib.parse import quote, unquote
 import h5py
 import numpy as np
 
-from ..model import Model
-from ..result import Fit
-from . import durable, formats
-from .locking import sole_writer
+from fastnoise.io import durable, formats
+from fastnoise.io.locking import sole_writer
+from fastnoise.model import Model
+from fastnoise.result import Fit
 
 _SEQUENCES = {"list": list, "tuple": tuple}
 

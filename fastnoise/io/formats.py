@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from .._version import __version__
+from fastnoise._version import __version__
 
 if TYPE_CHECKING:
     import h5py

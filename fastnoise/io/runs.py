@@ -14,16 +14,16 @@ from typing import TYPE_CHECKING, Any
 import h5py
 import numpy as np
 
-from .. import checks, progress
-from ..model import Model
-from ..series import Series
-from . import durable, formats
-from .locking import sole_writer
+from fastnoise import checks, progress
+from fastnoise.data.series import Series
+from fastnoise.io import durable, formats
+from fastnoise.io.locking import sole_writer
+from fastnoise.model import Model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..simulation import Walk
+    from fastnoise.simulation.walk import Walk
 
 STEPS = 2**22  # integration steps from one checkpoint to the next
 _SHORTEST_STRETCH = 64
@@ -64,6 +64,14 @@ class Run:
         return formats.open_hdf5(self.path)["y"]
 
     def as_series(self) -> Series:
+        """The run as `fit` reads it.
+
+        Returns:
+            A series whose values stay on disk.
+
+        Raises:
+            ValueError: if the run is unfinished.
+        """
         return Series(self.y, self.dt)
 
     def __len__(self) -> int:
@@ -76,13 +84,20 @@ class Run:
         return np.asarray(self.y[:], dtype)
 
     def __repr__(self) -> str:
-        from ..report.run import describe_run
+        from fastnoise.report.run import describe_run
 
         return describe_run(self)
 
     def plot(self) -> Figure:
-        """The start of the series, and its density beside the hidden one."""
-        from ..report.run import plot_run
+        """Draw the start of the series, and its density beside the hidden one.
+
+        Returns:
+            A matplotlib figure.
+
+        Raises:
+            ValueError: if no sample is written yet.
+        """
+        from fastnoise.report.run import plot_run
 
         return plot_run(self)
 
@@ -151,7 +166,7 @@ def write_run(
     overwrite: bool = False,
 ) -> Run:
     """Write what `simulate` would return, or finish writing it. With no seed, a file that was begun keeps its own."""
-    from ..simulation import Walk, check_seed
+    from fastnoise.simulation.walk import Walk, check_seed
 
     path, n, old = formats.as_path(path), checks.whole("n", n, 1), None
     with sole_writer(path) as draft:

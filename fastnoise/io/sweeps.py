@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import durable, formats
+from fastnoise.io import durable, formats
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import IO, TYPE_CHECKING, Any
 
-from ..result import Fit
+from fastnoise.result import Fit
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..algebra import Floats
-from ..model import Model
-from ..quantiles import student
-from ..result import Fit
-from ..stationary import NotStationaryError
-from . import wording
-from .style import BLUE, GREY, ORANGE, RED, figure, literal
+from fastnoise._types import Floats
+from fastnoise.model import Model
+from fastnoise.model.stationary import NotStationaryError
+from fastnoise.quantiles import student
+from fastnoise.report import wording
+from fastnoise.report.style import BLUE, GREY, ORANGE, RED, figure, literal
+from fastnoise.result import Fit
 
 _SHOWN_BINS = (0.05, 0.5, 0.95)  # quantiles of y whose bins are drawn against the lag
 
@@ -74,8 +74,8 @@ def _coefficient(axes: Axes, fit: Fit, order: int, truth: Model | None) -> None:
     details, (centre, scale, covariance) = fit.details, fit._local
     share = np.cumsum(details["bin_samples"]) / details["bin_samples"].sum()
     low, high = np.interp([0.005, 0.995], np.append(0, share), details["edges"])
-    x, split = np.linspace(low, high, 200), 1 + len(fit.model.drift)
-    block = slice(1, split) if order == 1 else slice(split, len(covariance))
+    x, parameters = np.linspace(low, high, 200), fit.model._parameters
+    block = parameters.drift if order == 1 else parameters.diffusion
     powers = ((x - centre) / scale)[:, None] ** np.arange(block.stop - block.start)
     variance = abs(np.einsum("ij,jk,ik->i", powers, covariance[block, block], powers))
     half = student(0.975, fit._freedom) * np.sqrt(variance) * scale**order / fit.dt

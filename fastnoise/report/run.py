@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..io.durable import size_in_words
-from ..io.formats import open_hdf5
-from ..io.runs import Run
-from . import wording
+from fastnoise.io.durable import size_in_words
+from fastnoise.io.formats import open_hdf5
+from fastnoise.io.runs import Run
+from fastnoise.report import wording
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,7 +51,7 @@ def run_as_frames(run: Run) -> Iterator[pd.DataFrame]:
 
 
 def plot_run(run: Run) -> Figure:
-    from .style import GREY, ORANGE, figure
+    from fastnoise.report.style import GREY, ORANGE, figure
 
     if not run.done:
         raise ValueError(f"{run.path} has no samples yet, so there is nothing to draw; let it run first")

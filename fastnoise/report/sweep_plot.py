@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from ..algebra import Floats
-from ..sweeps.result import Sweep
-from ..sweeps.study import Study
-from .style import METHOD_COLOURS, PURPLE, figure, literal
+from fastnoise._types import Floats
+from fastnoise.report.style import METHOD_COLOURS, PURPLE, figure, literal
+from fastnoise.sweeps.result import Sweep
+from fastnoise.sweeps.study import Study
 
 _LEVELS = (0.05, 0.5, 0.95)
 _STYLES: Any = (("-", "o"), ("--", "s"), ("-.", "^"), (":", "D"))  # for the values of the grid's other names

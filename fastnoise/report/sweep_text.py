@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..algebra import Floats
-from ..sweeps import rows
-from ..sweeps.result import Sweep
-from . import html, text, wording
+from fastnoise._types import Floats
+from fastnoise.report import html, text, wording
+from fastnoise.sweeps import rows
+from fastnoise.sweeps.result import Sweep
 
 _MOST_LINES = 60  # of each table
 _TABLES = {"bias": "Bias", "rmse": "Root-mean-square error", "coverage": "Coverage of the 95% interval"}

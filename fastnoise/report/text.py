@@ -6,11 +6,11 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..result import Fit
-from . import wording
+from fastnoise.report import wording
+from fastnoise.result import Fit
 
 if TYPE_CHECKING:
-    from ..estimators.compare import Comparison
+    from fastnoise.fitting.compare import Comparison
 
 WIDTH = 100
 

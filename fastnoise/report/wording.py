@@ -6,10 +6,12 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..result import Fit
+import numpy as np
+
+from fastnoise.result import Fit
 
 if TYPE_CHECKING:
-    from ..estimators.compare import Comparison
+    from fastnoise.fitting.compare import Comparison
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 HEADINGS = ("parameter", "estimate", "error", "95% interval", "unit")
@@ -57,9 +59,8 @@ def time_unit(fit: Fit) -> str:
 
 def parameter_unit(fit: Fit, name: str) -> str:
     """[y] and [t] stand for units that the series did not name."""
-    if name == "sigma":
-        return value_unit(fit)
-    return f"{_power(value_unit(fit), int(name[1]) - int(name[2:])) or 1}/{time_unit(fit)}"
+    parameter = fit.model._parameters[name]
+    return (_power(value_unit(fit), parameter.value_power) or "1") + f"/{time_unit(fit)}" * (parameter.time_power < 0)
 
 
 def title(fit: Fit) -> str:
@@ -72,13 +73,13 @@ def title(fit: Fit) -> str:
 
 
 def equations(fit: Fit) -> list[str]:
-    errors, split = list(fit.stderr.values()), 1 + len(fit.model.drift)
+    errors = fit.model._parameters.split(np.array(list(fit.stderr.values())))
     if "noise_only" in fit.flags:
-        return [f"y = constant + σζ,  σ = {rounded(fit.model.sigma, errors[0])}"]
+        return [f"y = constant + σζ,  σ = {rounded(fit.model.sigma, errors.noise)}"]
     return [
-        f"dx = D1(x) dt + sqrt(2·D2(x)) dW,  y = x + σζ,  σ = {rounded(fit.model.sigma, errors[0])}",
-        f"D1(x) = {polynomial(fit.model.drift, errors[1:split])}",
-        f"D2(x) = {polynomial(fit.model.diffusion, errors[split:])}",
+        f"dx = D1(x) dt + sqrt(2·D2(x)) dW,  y = x + σζ,  σ = {rounded(fit.model.sigma, errors.noise)}",
+        f"D1(x) = {polynomial(fit.model.drift, errors.drift.tolist())}",
+        f"D2(x) = {polynomial(fit.model.diffusion, errors.diffusion.tolist())}",
     ]
 
 

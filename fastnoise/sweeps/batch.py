@@ -13,17 +13,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import progress
-from .._version import __version__
-from ..algebra import Floats
-from ..estimators import fit
-from ..kernels.compile import serial
-from ..kernels.random import WIDTH
-from ..model import Model
-from ..simulation import Walk
-from . import blas, rows
-from .replay import Replay
-from .study import Study
+from fastnoise import progress
+from fastnoise._types import Floats
+from fastnoise._version import __version__
+from fastnoise.fitting.fit import fit
+from fastnoise.kernels.runtime.compile import serial
+from fastnoise.kernels.simulation.random import WIDTH
+from fastnoise.model import Model
+from fastnoise.simulation.walk import Walk
+from fastnoise.sweeps import blas, rows
+from fastnoise.sweeps.replay import Replay
+from fastnoise.sweeps.study import Study
 
 SCRATCH = 2**22  # samples that the lanes share
 LONGEST_HELD = 2**24  # a longer series is replayed

@@ -16,8 +16,8 @@ import threading
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any
 
-from ..kernels.cache import cache_folder
-from .batch import Batch, run_batch
+from fastnoise.kernels.runtime.cache import cache_folder
+from fastnoise.sweeps.batch import Batch, run_batch
 
 WORTHWHILE = 2.0  # seconds of work left for each worker
 _BOOT = (

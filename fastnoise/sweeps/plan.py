@@ -7,9 +7,9 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.compile import Ints
-from .batch import Batch, lanes_for
-from .study import Study
+from fastnoise._types import Ints
+from fastnoise.sweeps.batch import Batch, lanes_for
+from fastnoise.sweeps.study import Study
 
 _LARGEST = 1024  # cells in a batch
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks, progress
-from ..binning import check_bins, check_lags, each_lag
-from ..estimators import check_method
-from ..estimators.problem import FEWEST_SAMPLES, check_model
-from ..kernels.compile import Ints
-from ..scheme import MAX_SUBSTEPS, prepare
-from ..source import Source
-from .study import Study
+from fastnoise import checks, progress
+from fastnoise._types import Ints
+from fastnoise.data.source import Source
+from fastnoise.fitting.estimators import check_method
+from fastnoise.fitting.problem import FEWEST_SAMPLES, check_model
+from fastnoise.simulation.scheme import MAX_SUBSTEPS, prepare
+from fastnoise.summary.sample import check_bins, check_lags, each_lag
+from fastnoise.sweeps.study import Study
 
 
 def check_fits(study: Study) -> None:
@@ -21,7 +21,7 @@ def check_fits(study: Study) -> None:
         options = study.options(check_method(method))
         _, held, _ = check_model(*study.degrees, options.get("fixed"), options.get("start"))
         check_bins(options.get("bins"), least=max(3, max(study.degrees) + 1))
-        least = 1 if 0 in held and method != "lind" else 2
+        least = 1 if "sigma" in held and method != "lind" else 2
         lags = check_lags(options.get("lags"), Source([], np.array([0, shortest])), least)
         if method == "lind":
             each_lag(lags)

@@ -7,9 +7,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..algebra import Floats
-from ..series import Series
-from ..simulation import Walk
+from fastnoise._types import Floats
+from fastnoise.data.series import Series
+from fastnoise.simulation.walk import Walk
 
 BLOCK = 2**20
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..io import durable, formats
-from ..io.locking import sole_writer
-from ..io.sweeps import Tables, read_tables, write_tables
-from . import rows
-from .study import Study
+from fastnoise.io import durable, formats
+from fastnoise.io.locking import sole_writer
+from fastnoise.io.sweeps import Tables, read_tables, write_tables
+from fastnoise.sweeps import rows
+from fastnoise.sweeps.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,9 +58,10 @@ class Sweep:
     def to_dataframe(self) -> pd.DataFrame:
         """One row for each point, replicate and method that is done, in that order.
 
-        The columns are `point`, `replicate`, `method`, `seed`, `status`, `converged`, `flags`, `n`, `dt`; for each
-        parameter its estimate, `_stderr`, `_true`, the 95% interval `_low` and `_high`, and the uncorrected `_first`;
-        and `error`, which says why a fit failed.
+        Returns:
+            The columns are `point`, `replicate`, `method`, `seed`, `status`, `converged`, `flags`, `n`, `dt`; for each
+            parameter its estimate, `_stderr`, `_true`, the 95% interval `_low` and `_high`, and the uncorrected
+            `_first`; and `error`, which says why a fit failed.
         """
         return self._frame(slice(None))
 
@@ -121,9 +122,10 @@ class Sweep:
     def summary(self) -> pd.DataFrame:
         """One row for each point, method and parameter.
 
-        After `point`, the grid's own columns, `method` and `parameter` come `fits` (replicates done) and `used`
-        (those that converged and estimate the parameter), and over the used ones: `true`, `mean`, `bias`, `std`,
-        `rmse`, the mean `stderr`, the `coverage` of the 95% interval, and the mean `first` estimate.
+        Returns:
+            After `point`, the grid's own columns, `method` and `parameter` come `fits` (replicates done) and `used`
+            (those that converged and estimate the parameter), and over the used ones: `true`, `mean`, `bias`, `std`,
+            `rmse`, the mean `stderr`, the `coverage` of the 95% interval, and the mean `first` estimate.
         """
         import pandas as pd
 
@@ -141,13 +143,27 @@ class Sweep:
             x: the name in the grid to draw against; by default the one with the most values.
             first: whether to draw the uncorrected first estimate too.
             at: values for the grid's other names, such as `n=1000`. Up to four combinations share the figure.
+
+        Returns:
+            A matplotlib figure.
+
+        Raises:
+            ValueError: for a name or a value that the grid lacks.
         """
-        from ..report.sweep_plot import plot_sweep
+        from fastnoise.report.sweep_plot import plot_sweep
 
         return plot_sweep(self, x, first, at)
 
     def save(self, path: formats.PathLike, *, overwrite: bool = False) -> None:
-        """Write the file that `sweep(study, out=path)` would have, which can be loaded or added to."""
+        """Write the file that `sweep(study, out=path)` would have, which can be loaded or added to.
+
+        Args:
+            path: the file.
+            overwrite: whether to replace one that exists.
+
+        Raises:
+            ValueError: if the file exists, another job is writing it, or the disk has no room.
+        """
         target = formats.as_path(path)
         with sole_writer(target) as draft:
             if target.exists() and not overwrite:
@@ -156,12 +172,12 @@ class Sweep:
             write_tables(self._tables, target, draft)
 
     def __repr__(self) -> str:
-        from ..report.sweep_text import describe_sweep
+        from fastnoise.report.sweep_text import describe_sweep
 
         return describe_sweep(self)
 
     def _repr_html_(self) -> str:
-        from ..report.sweep_text import sweep_as_html
+        from fastnoise.report.sweep_text import sweep_as_html
 
         return sweep_as_html(self)
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..result import FLAGS, Fit
-from .study import Study
+from fastnoise.result import FLAGS, Fit
+from fastnoise.sweeps.study import Study
 
 STATUSES = ("pending", "ok", "not_converged", "failed")
 PENDING, OK, NOT_CONVERGED, FAILED = range(len(STATUSES))

@@ -12,19 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import progress
-from .._version import __version__
-from ..io import durable, formats
-from ..io.locking import sole_writer
-from ..io.sweeps import Journal, Tables, read_tables, write_tables
-from ..result import FLAGS
-from . import blas, preflight
-from .batch import Batch
-from .plan import Plan
-from .result import Sweep
-from .rows import row_type
-from .study import Study, as_study
-from .workers import Workers, check_workers, engaged
+from fastnoise import progress
+from fastnoise._version import __version__
+from fastnoise.io import durable, formats
+from fastnoise.io.locking import sole_writer
+from fastnoise.io.sweeps import Journal, Tables, read_tables, write_tables
+from fastnoise.result import FLAGS
+from fastnoise.sweeps import blas, preflight
+from fastnoise.sweeps.batch import Batch
+from fastnoise.sweeps.plan import Plan
+from fastnoise.sweeps.result import Sweep
+from fastnoise.sweeps.rows import row_type
+from fastnoise.sweeps.study import Study, as_study
+from fastnoise.sweeps.workers import Workers, check_workers, engaged
 
 IN_FLIGHT = 2  # batches for each worker: one running, one waiting
 

@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import checks
-from ..io.formats import PathLike, as_path
-from ..model import Model, parameter_names
-from ..result import plain
+from fastnoise import checks
+from fastnoise.io.formats import PathLike, as_path
+from fastnoise.model import Model
+from fastnoise.model.parameters import parameters_of
+from fastnoise.result import plain
 
 MAX_POINTS = 100_000
 MAX_ROWS = 10_000_000
@@ -27,7 +28,7 @@ MAX_FILE_BYTES = 2**22
 DEGREES = ("drift_degree", "diffusion_degree")
 METHOD_OPTIONS = ("lags", "bins", "fixed", "start")
 _MODEL_KEYS = ("drift", "diffusion", "sigma", "near")
-_AXES = ("n", "dt", *parameter_names(checks.MAX_DEGREE, checks.MAX_DEGREE))
+_AXES = ("n", "dt", *parameters_of(checks.MAX_DEGREE, checks.MAX_DEGREE).names)
 
 
 def check_keys(where: str, table: Any, known: Collection[str], listed: str | None = None) -> Mapping[str, Any]:
@@ -158,14 +159,34 @@ class Study:
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> Study:
-        """From what a study file holds."""
+        """Make a study from what a study file holds.
+
+        Args:
+            table: the arguments of `Study`, by name.
+
+        Returns:
+            The study.
+
+        Raises:
+            ValueError: for a key that is unknown or missing, or a bad value.
+        """
         if "model" not in check_keys("the study", table, [field.name for field in dataclasses.fields(cls)]):
             raise ValueError("the study has no [model]; give one, with drift = [1, -1] and diffusion = [1], say")
         return cls(**table)
 
     @classmethod
     def from_toml(cls, path: PathLike) -> Study:
-        """From a study file."""
+        """Read a study.
+
+        Args:
+            path: a TOML file.
+
+        Returns:
+            The study.
+
+        Raises:
+            ValueError: for a file that cannot be read, or a fault in the study.
+        """
         source = as_path(path)
         try:
             with source.open("rb") as stream:
@@ -181,7 +202,11 @@ class Study:
             raise ValueError(f"{source}: {error}") from None
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON types, which `from_dict` takes back."""
+        """The whole study.
+
+        Returns:
+            Plain JSON types, which `from_dict` takes back.
+        """
         return plain(dataclasses.asdict(self))
 
     @property
@@ -213,10 +238,17 @@ class Study:
     @property
     def parameters(self) -> list[str]:
         """The names of those that are fitted."""
-        return parameter_names(*self.degrees)
+        return list(parameters_of(*self.degrees).names)
 
     def options(self, method: str) -> dict[str, Any]:
-        """The keywords that `fit` gets for this method, all but `dt`."""
+        """How one method fits each series.
+
+        Args:
+            method: one of `methods`.
+
+        Returns:
+            The keywords that `fit` gets, all but `dt`.
+        """
         given = self.fit or {}
         shared = {name: given[name] for name in METHOD_OPTIONS if name in given}
         return {"method": method, **dict(zip(DEGREES, self.degrees, strict=True)), **shared, **given.get(method, {})}
@@ -224,7 +256,7 @@ class Study:
     @functools.cached_property
     def points(self) -> NDArray[np.void]:
         """For each point its n, dt and true parameters; 0 for a coefficient that only the fit has."""
-        names = parameter_names(*map(max, self._model_degrees, self.degrees))
+        names = parameters_of(*map(max, self._model_degrees, self.degrees)).names
         table = np.zeros(self.shape[0], [("n", "<i8"), ("dt", "<f8"), *((name, "<f8") for name in names)])
         mesh = dict(zip(self.axes, np.meshgrid(*self.axes.values(), indexing="ij"), strict=True))
         for name, values in {"n": self.n, "dt": self.dt, **self.model.params, **mesh}.items():
@@ -233,13 +265,27 @@ class Study:
         return table
 
     def model_at(self, point: int) -> Model:
-        """The model that is simulated at this point."""
+        """What is simulated at a point of the grid.
+
+        Args:
+            point: its number, from 0.
+
+        Returns:
+            The model.
+        """
         values = self.points[point]
         drift, diffusion = ([values[f"d{k}{j}"] for j in range(self._model_degrees[k - 1] + 1)] for k in (1, 2))
         return Model(drift, diffusion, values["sigma"], near=self.model.near)
 
     def label(self, point: int) -> str:
-        """The point's place in the grid, in words."""
+        """Name a point of the grid.
+
+        Args:
+            point: its number, from 0.
+
+        Returns:
+            Its values, in words.
+        """
         return ", ".join(f"{name} = {self.points[point][name]:.10g}" for name in self.axes)
 
 

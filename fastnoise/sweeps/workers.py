@@ -11,10 +11,10 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
-from .. import checks
-from ..kernels.compile import thread_count
-from .batch import Batch, run_batch
-from .local import LocalPool
+from fastnoise import checks
+from fastnoise.kernels.runtime.compile import thread_count
+from fastnoise.sweeps.batch import Batch, run_batch
+from fastnoise.sweeps.local import LocalPool
 
 MAX_WORKERS, MAX_LOCAL_WORKERS = 100_000, 1024
 _RECOUNT = 5.0  # seconds between counts of a cluster's workers, which come and go

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import fastnoise as fn
-from tests.storage.jobs import ROOT
+from tests.io.jobs import ROOT
 
 
 @pytest.fixture(autouse=True)

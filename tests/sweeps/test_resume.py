@@ -8,7 +8,7 @@ import pytest
 import fastnoise as fn
 from fastnoise.io import durable
 from fastnoise.sweeps import batch
-from tests.storage.jobs import command, progress, started, until
+from tests.io.jobs import command, progress, started, until
 from tests.sweeps.studies import bits, study, study_file
 
 

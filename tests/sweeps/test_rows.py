@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import fastnoise as fn
-from fastnoise.estimators import METHODS
-from fastnoise.simulation import Walk
+from fastnoise.fitting.estimators import METHODS
+from fastnoise.simulation.walk import Walk
 from fastnoise.sweeps import batch, blas, replay
-from tests.storage.jobs import MODEL, command, exported
+from tests.io.jobs import MODEL, command, exported
 from tests.sweeps.studies import bits, study, study_file
 
 

@@ -6,7 +6,7 @@ import pytest
 import fastnoise as fn
 from fastnoise.sweeps import batch
 from fastnoise.sweeps.rows import cell_seeds
-from tests.storage.jobs import ROOT, command
+from tests.io.jobs import ROOT, command
 from tests.sweeps.studies import BASE, study, study_file
 
 

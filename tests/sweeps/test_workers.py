@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastnoise as fn
 from fastnoise.sweeps import batch, blas, local, running
-from tests.storage.jobs import command, python, until
+from tests.io.jobs import command, python, until
 from tests.sweeps.studies import bits, study, study_file
 
 REPLICATES = 8

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from fastnoise.data.series import Series
 from fastnoise.io.readers import limits
 from fastnoise.io.readers.assemble import assemble
 from fastnoise.io.readers.options import Options, how
 from fastnoise.io.readers.source import label, open_source
-from fastnoise.series import Series
 
 
 def read_series(
@@ -50,6 +50,12 @@ def read_series(
         encoding: the text encoding, such as "cp1251".
         sheet: the sheet of a workbook, by name or by number from 1.
         layout: "columns", or "year-by-month" for a year in each row.
+
+    Returns:
+        The values as float64, with NaN in gaps, and the time axis, names and units that the file has.
+
+    Raises:
+        ValueError: for a file that is missing, damaged or ambiguous, or whose time is uneven.
     """
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
     with ExitStack() as stack:
@@ -60,8 +66,16 @@ def read_series(
 def open_series(path: str | os.PathLike[str], **options: Any) -> Iterator[Series]:
     """Like `read_series`, but a plain array of more than 2**24 samples stays on disk.
 
-    Its `values` are then an h5py dataset or a memory map, in the file's own number type, and are valid
-    only inside the `with` block.
+    Args:
+        path: the file.
+        options: the keywords of `read_series`.
+
+    Returns:
+        A context manager that gives the `Series`. The `values` of one that stays on disk are an h5py dataset or a
+        memory map, in the file's own number type, and are valid only inside the `with` block.
+
+    Raises:
+        ValueError: as `read_series` does.
     """
     with ExitStack() as stack:
         yield _read(path, Options(**options), stack, limits.LAZY_SAMPLES)

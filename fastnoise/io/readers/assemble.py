@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnoise.data.series import Series
+from fastnoise.data.timeaxis import Timeline, UnevenSampling, even_grid, show
 from fastnoise.io.readers import cells, names, span, wide
 from fastnoise.io.readers.clock import Candidate, Clock, find_clocks
 from fastnoise.io.readers.options import Options, how
 from fastnoise.io.readers.sentinels import mark_gaps
 from fastnoise.io.readers.table import Column, Table, listing
-from fastnoise.series import Series
-from fastnoise.timeaxis import Grid, UnevenSampling, even_grid, show
 
 _PLURAL = ("day", "week", "month", "year")
 
@@ -25,7 +25,7 @@ class _Axis:
     candidate: Candidate
     clock: Clock
     rows: Any
-    grid: Grid
+    grid: Timeline
 
 
 def assemble(table: Table, options: Options) -> Series:

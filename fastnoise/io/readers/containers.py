@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from fastnoise.io.readers import limits
-from fastnoise.io.readers.source import Source, parsing
+from fastnoise.io.readers.source import InputFile, parsing
 
 _MAT_NUMBERS = ("double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
 
@@ -56,7 +56,7 @@ def plain(value: Any) -> Any:
     return value.decode(errors="replace").strip("\0 ") if isinstance(value, bytes) else value
 
 
-def list_variables(source: Source, stack: ExitStack) -> Container:
+def list_variables(source: InputFile, stack: ExitStack) -> Container:
     """What a binary file holds; it stays open as long as `stack`."""
     readers = {"npy": _npy, "npz": _npz, "hdf5": _hdf5, "netcdf": _netcdf, "mat": _mat, "wav": _wav}
     container = readers[source.kind](source, stack)
@@ -101,7 +101,7 @@ def _npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]
         return read(stream)
 
 
-def _npy(source: Source, stack: ExitStack) -> Container:
+def _npy(source: InputFile, stack: ExitStack) -> Container:
     shape, fortran, dtype = _npy_header(source.stream)
     if dtype.hasobject:
         raise ValueError("this holds Python objects, which are never unpickled; save an array of floats")
@@ -117,7 +117,7 @@ def _npy(source: Source, stack: ExitStack) -> Container:
     return Container("npy", [_held("", array)])
 
 
-def _npz(source: Source, stack: ExitStack) -> Container:
+def _npz(source: InputFile, stack: ExitStack) -> Container:
     import zipfile
 
     archive = stack.enter_context(zipfile.ZipFile(source.stream))
@@ -136,7 +136,7 @@ def _npz(source: Source, stack: ExitStack) -> Container:
     return container
 
 
-def _hdf5(source: Source, stack: ExitStack) -> Container:
+def _hdf5(source: InputFile, stack: ExitStack) -> Container:
     import h5py
 
     variables: list[Variable] = []
@@ -177,7 +177,7 @@ def _hdf5(source: Source, stack: ExitStack) -> Container:
     return Container("netCDF" if netcdf else "HDF5", variables, groups)
 
 
-def _netcdf(source: Source, stack: ExitStack) -> Container:
+def _netcdf(source: InputFile, stack: ExitStack) -> Container:
     from scipy.io import netcdf_file
 
     # A map costs nothing for variables that are never read, whatever size the header claims for them.
@@ -198,7 +198,7 @@ def _netcdf(source: Source, stack: ExitStack) -> Container:
     return Container("netCDF", variables, {"": file._attributes})
 
 
-def _mat(source: Source, stack: ExitStack) -> Container:
+def _mat(source: InputFile, stack: ExitStack) -> Container:
     from scipy.io import loadmat, whosmat
 
     def load(name: str) -> Any:
@@ -225,7 +225,7 @@ def _mat(source: Source, stack: ExitStack) -> Container:
     return Container("MAT", variables)
 
 
-def _wav(source: Source, stack: ExitStack) -> Container:
+def _wav(source: InputFile, stack: ExitStack) -> Container:
     from scipy.io import wavfile
 
     with parsing("WAV"), warnings.catch_warnings():

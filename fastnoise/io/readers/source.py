@@ -45,7 +45,7 @@ _UNSUPPORTED = {
 
 
 @dataclass(frozen=True)
-class Source:
+class InputFile:
     """An open file. `path` is None where the bytes were piped or unpacked into memory."""
 
     stream: IO[bytes]
@@ -61,7 +61,7 @@ def label(path: str | os.PathLike[str]) -> str:
 
 
 @contextmanager
-def open_source(path: str | os.PathLike[str]) -> Iterator[Source]:
+def open_source(path: str | os.PathLike[str]) -> Iterator[InputFile]:
     """Open a file, or "-", and unpack any compression. The format comes from content, not the name."""
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
@@ -89,7 +89,7 @@ def parsing(what: str) -> Iterator[None]:
         raise ValueError(f"this {what} file is truncated or damaged ({detail}); copy or export it again") from None
 
 
-def _identify(stream: IO[bytes], path: str | None, depth: int = 0) -> Source:
+def _identify(stream: IO[bytes], path: str | None, depth: int = 0) -> InputFile:
     head = stream.read(4096)
     stream.seek(0)
     if not head:
@@ -105,7 +105,7 @@ def _identify(stream: IO[bytes], path: str | None, depth: int = 0) -> Source:
         if path and path.lower().endswith(".mat") and b"\0" in head[:4]:
             kind = "mat"
     if kind not in ("gzip", "bzip2", "xz", "zip"):
-        return Source(stream, kind, path)
+        return InputFile(stream, kind, path)
     if depth == 2:
         raise ValueError("this is an archive inside archives; unpack it first")
     if kind == "zip":
@@ -115,7 +115,7 @@ def _identify(stream: IO[bytes], path: str | None, depth: int = 0) -> Source:
         return _identify(_drain(packed, kind), None, depth + 1)
 
 
-def _identify_zip(stream: IO[bytes], path: str | None, depth: int) -> Source:
+def _identify_zip(stream: IO[bytes], path: str | None, depth: int) -> InputFile:
     import zipfile
 
     with parsing("zip, xlsx or npz"):
@@ -126,7 +126,7 @@ def _identify_zip(stream: IO[bytes], path: str | None, depth: int) -> Source:
         raise ValueError(_too_large())
     if "xl/workbook.xml" in names or (names and all(name.endswith(".npy") for name in names)):
         stream.seek(0)
-        return Source(stream, "xlsx" if "xl/workbook.xml" in names else "npz", path)
+        return InputFile(stream, "xlsx" if "xl/workbook.xml" in names else "npz", path)
     if "content.xml" in names or "[Content_Types].xml" in names:
         raise ValueError("this is an office document other than xlsx; save the table as .xlsx or CSV")
     if len(members) != 1:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnoise.data.timeaxis import show
 from fastnoise.io.readers import cells, dates
 from fastnoise.io.readers.options import Options, how
-from fastnoise.timeaxis import show
 
 
 def rows_in_span(stamps: NDArray[Any], options: Options) -> NDArray[np.bool_]:

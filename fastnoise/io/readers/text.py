@@ -16,7 +16,7 @@ from fastnoise.io.readers.encoding import to_utf8
 from fastnoise.io.readers.layout import Heading, Profile
 from fastnoise.io.readers.options import Options, how
 from fastnoise.io.readers.rows import Parser, blank_lines, mend, without_comments
-from fastnoise.io.readers.source import Source, read_all
+from fastnoise.io.readers.source import InputFile, read_all
 from fastnoise.io.readers.splitting import SINGLE, SPACE, Splitter, check_width, choose_splitter, is_comment
 from fastnoise.io.readers.table import Column, Table
 
@@ -28,7 +28,7 @@ class _NeedsWholeText(ValueError):
     """The file is not a plain table of numbers and ISO dates."""
 
 
-def read_text(source: Source, options: Options) -> Table:
+def read_text(source: InputFile, options: Options) -> Table:
     """The table in a text file."""
     if source.path and options.encoding is None and (short := abridge(source.stream)):
         with contextlib.suppress(ValueError):  # the whole text gives the better message

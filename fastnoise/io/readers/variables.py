@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnoise.data.series import Series
 from fastnoise.io.readers import cells, conventions, names, span
 from fastnoise.io.readers.assemble import assemble, counted, settle_step
 from fastnoise.io.readers.containers import Container, Variable, check_size
@@ -15,7 +16,6 @@ from fastnoise.io.readers.options import Options, how
 from fastnoise.io.readers.source import parsing
 from fastnoise.io.readers.splitting import check_width
 from fastnoise.io.readers.table import Column, Table, listing, look_up
-from fastnoise.series import Series
 
 
 def read_variables(container: Container, options: Options, lazy_above: int | None) -> Series:

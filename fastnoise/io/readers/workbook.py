@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 
 from fastnoise.io.readers import cells, layout, limits
 from fastnoise.io.readers.options import Options, how
-from fastnoise.io.readers.source import Source, parsing
+from fastnoise.io.readers.source import InputFile, parsing
 from fastnoise.io.readers.splitting import check_width
 from fastnoise.io.readers.table import Column, Table, listing, look_up
 
 Cells = Sequence[Any]
 
 
-def read_workbook(source: Source, options: Options) -> Table:
+def read_workbook(source: InputFile, options: Options) -> Table:
     """The table on the chosen sheet, or on the only sheet that has one."""
     import openpyxl
 

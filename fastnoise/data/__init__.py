@@ -1,0 +1,1 @@
+"""Whatever the user passed as y, as a series with its time axis."""

@@ -1,0 +1,89 @@
+"""`log_likelihood` and `smooth`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastnoise.data.source import Source, as_source
+from fastnoise.filtering.grid import Grid
+from fastnoise.filtering.record import Record
+from fastnoise.model.model import Model, require_model
+from fastnoise.model.parameters import parameters_of
+from fastnoise.model.polynomials import shift
+
+
+def _set_up(source: Source, model: Model, dt: float | None) -> tuple[Record, Grid, float, float]:
+    """In units that the model sets, since the series may be a single sample."""
+    table, step = require_model(model)._table, source.step(dt)
+    low, middle, high = table.quantile([0.16, 0.5, 0.84]).tolist()
+    centre, scale = table.origin + middle, (high - low) / 2
+    drift, diffusion = shift(table.drift, middle, scale) / scale, shift(table.diffusion, middle, scale) / scale**2
+    parameters = parameters_of(len(drift) - 1, len(diffusion) - 1)
+    theta = parameters.join((model.sigma / scale) ** 2, drift * step, diffusion * step)
+    record = Record(source, centre, scale)
+    return record, record.grid(parameters, theta, 1.0), centre, scale
+
+
+def log_likelihood(y: Any, model: Model, *, dt: float | None = None) -> float:
+    """ln of the density of the series under the model, by the exact filter.
+
+    Each segment starts from the stationary density, and gaps are integrated over. A sample more than about
+    six standard deviations from its prediction counts as if it were at six, so the result is always finite.
+
+    Args:
+        y: anything that `fit` takes.
+        model: it must have a stationary density.
+        dt: the time between samples, unless y carries it.
+
+    Returns:
+        The log-likelihood, for a density in the units of y.
+
+    Raises:
+        ValueError: for a bad series or dt, or a model with no stationary density.
+    """
+    record, grid, _, scale = _set_up(as_source(y), model, dt)
+    with record.reporting(len(record.y)):
+        scores = record.scores(grid, grid.theta, np.empty((len(grid.theta), 0)))
+    return scores.log_likelihood - record.n * math.log(scale)
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    """The hidden x at each sample, gaps included, given the whole series. Both have the shape of y.
+
+    Attributes:
+        mean, std: of the posterior; for a list of segments, each is a list of arrays.
+    """
+
+    mean: Any
+    std: Any
+
+
+def smooth(y: Any, model: Model, *, dt: float | None = None) -> Smoothed:
+    """Take the noise out of a series.
+
+    Args:
+        y: anything that `fit` takes.
+        model: such as a fit's; it must have a stationary density.
+        dt: the time between samples, unless y carries it.
+
+    Returns:
+        The mean and the standard deviation of the hidden x at each sample, given the whole series.
+
+    Raises:
+        ValueError: for a bad series or dt, or a model with no stationary density.
+    """
+    source = as_source(y)
+    record, grid, centre, scale = _set_up(source, model, dt)
+    with record.reporting(len(record.y)):
+        both = record.posterior(grid, grid.theta)
+    both *= scale
+    both[0] += centre
+    if model.sigma == 0:
+        seen = ~np.isnan(record.y)
+        both[0, seen], both[1, seen] = record.y[seen], 0.0
+    return Smoothed(source.reshape(both[0]), source.reshape(both[1]))

@@ -1,0 +1,54 @@
+"""What to try when a test fails."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastnoise.checks import MAX_DEGREE
+from fastnoise.fitting.diagnosis import misfit
+from fastnoise.fitting.diagnosis.correlation import correlation_time
+from fastnoise.fitting.estimators import matching
+from fastnoise.fitting.estimators.search import has_converged
+from fastnoise.fitting.problem import Problem
+from fastnoise.summary.sums import Sums
+
+_CORRELATION_TIMES = 7  # after which a thousandth of the noise's correlation is left
+
+
+class LaterLags(NamedTuple):
+    sentence: str
+    lags: list[int] | None
+
+
+def later_lags(problem: Problem, sums: Sums) -> LaterLags:
+    """Advice to skip the lags over which the noise is correlated, or the series is smooth."""
+    time, longest = correlation_time(problem)
+    shortest = int(sums.lags.first[0])
+    first = max(math.ceil(_CORRELATION_TIMES * time), 2 * shortest if shortest > 1 else 3)
+    lags = np.unique(np.rint(first * 2 ** np.arange(0, 2.1, 0.5)).astype(int)).tolist()
+    if lags[1] > max(longest, 8):
+        return LaterLags("No lags are late enough to avoid it; record for longer, or without filtering.", None)
+    cause = f"The noise seems to be correlated over about {time:.2g} samples. " if time else ""
+    return LaterLags(f"{cause}Try later lags: lags={lags} (--lags {','.join(map(str, lags))}).", lags)
+
+
+def wider_model(problem: Problem, sums: Sums) -> str | None:
+    """Advice to use the first wider model that passes the tests on the same sums, if one does."""
+    drift, diffusion = problem.parameters.drift_degree, problem.parameters.diffusion_degree
+    odd, even = drift + 1 + drift % 2, diffusion + 2 - diffusion % 2  # the next degrees that suit the whole line
+    choices = [(drift, diffusion)] * bool(problem.fixed) + [(odd, diffusion), (drift, even), (odd, even)]
+    for degrees in choices:
+        if max(degrees) > min(MAX_DEGREE, len(sums.edges) - 4):
+            continue
+        wider = problem.with_degrees(*degrees)
+        match = matching.match(wider, sums, wider.starts()[:2])
+        if has_converged(match.status) and not misfit.failed_tests(wider, sums, match):
+            changed = [(name, new) for name, new in zip(("drift", "diffusion"), degrees, strict=True)]
+            changed = [pair for pair, old in zip(changed, (drift, diffusion), strict=True) if pair[1] != old]
+            keywords = " and ".join(f"{name}_degree={new} (--{name}-degree {new})" for name, new in changed)
+            freed = "with no parameter fixed" * bool(problem.fixed)
+            return f"Try {' '.join(filter(None, [keywords, freed]))}, which passes these tests."
+    return None

@@ -1,0 +1,41 @@
+"""The covariance of a maximum of the likelihood."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fastnoise._types import Floats
+from fastnoise.fitting.estimators.climb import Peak, evaluate
+from fastnoise.fitting.estimators.jackknife import solve_or_nan
+from fastnoise.model.space import Space
+
+
+def _is_definite(matrix: Floats) -> bool:
+    if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
+        return False
+    scale = np.sqrt(matrix.diagonal())
+    return bool(np.linalg.eigvalsh(matrix / scale / scale[:, None])[0] > 1e-13)
+
+
+def from_information(space: Space, peak: Peak) -> Floats:
+    """The inverse of the scores' outer product, which holds for a true model."""
+    return space.basis @ solve_or_nan(peak.scores.products, np.eye(space.size)) @ space.basis.T
+
+
+def sandwich(space: Space, peak: Peak) -> Floats:
+    """H⁻¹·Cov(scores)·H⁻¹, which holds for a wrong model too. The Hessian H takes a pass for each parameter."""
+    products, identity = peak.scores.products, np.eye(space.size)
+    if not _is_definite(products):
+        return np.full((len(space.base),) * 2, np.nan)
+    factor = np.linalg.cholesky(products).astype(float)
+    moves = 0.3 * solve_or_nan(factor, identity).T  # about a third of a standard error each
+    moves *= np.where(moves[np.argmax(space.lower)] < 0, -1, 1)  # away from the bound, if there is one
+    points = [evaluate(peak.record, peak.grid, space, peak.theta + space.basis @ move) for move in moves.T]
+    changes = np.array([peak.scores.gradient - p.scores.gradient if p else moves[0] * np.nan for p in points])
+    hessian = solve_or_nan(moves.T, changes)
+    inverse, stretches = solve_or_nan((hessian + hessian.T) / 2, identity), peak.scores.stretches
+    if not _is_definite(inverse):
+        return from_information(space, peak)
+    if len(stretches) >= 16:  # the scores of a wrong model are correlated in time
+        products = np.atleast_2d(np.cov(stretches.T)) * len(stretches)
+    return space.basis @ (inverse @ products @ inverse) @ space.basis.T

@@ -1,0 +1,53 @@
+"""`fit`: pose, estimate, diagnose, finish."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fastnoise.fitting.diagnosis import diagnose
+from fastnoise.fitting.estimators import estimator
+from fastnoise.fitting.finish import finish
+from fastnoise.fitting.problem import pose
+from fastnoise.model import Model
+from fastnoise.result import Fit
+
+
+def fit(
+    y: Any,
+    *,
+    dt: float | None = None,
+    method: str = "moments",
+    drift_degree: int = 1,
+    diffusion_degree: int = 2,
+    lags: int | ArrayLike | None = None,
+    bins: int | ArrayLike | None = None,
+    fixed: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | Model | None = None,
+) -> Fit:
+    """Recover σ, the drift D1 and the diffusion D2 from a noisy series.
+
+    Args:
+        y: a one-dimensional array-like, a `(paths, n)` array, a list of segments, a pandas Series, a
+            `Series`, a memory map or an h5py dataset. NaN and masked values are gaps.
+        dt: the time between samples, unless y carries it.
+        method: "moments", exact in the lag; "lind", the paper's; or "likelihood", the most precise.
+        drift_degree, diffusion_degree: of the polynomials D1 and D2.
+        lags: whole samples, or a number N for all up to N. By default they follow from the data.
+        bins: a count, or the edges.
+        fixed: parameters to hold, such as `{"sigma": 0.1}`.
+        start: where the optimiser starts, as a dict of some parameters or a `Model`.
+
+    Returns:
+        The estimates with their errors. Read its `flags`, or print it, before you use them.
+
+    Raises:
+        ValueError: for bad input. A fit that fails is returned, with the flag `not_converged`.
+    """
+    estimate_from = estimator(method)
+    problem = pose(y, dt, drift_degree, diffusion_degree, lags, bins, fixed, start)
+    estimate = estimate_from(problem)
+    diagnosis = diagnose(problem, estimate)
+    return finish(problem, estimate, diagnosis)

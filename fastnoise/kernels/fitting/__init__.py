@@ -1,0 +1,1 @@
+"""Kernels of the estimators: their costs and weights, and the optimiser."""

@@ -1,0 +1,1 @@
+"""What all kernels stand on: the decorators, the cache, vectors and aligned memory."""

@@ -1,0 +1,5 @@
+"""The model, its parameters, and what it implies."""
+
+from fastnoise.model.model import Model
+
+__all__ = ["Model"]

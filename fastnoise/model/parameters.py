@@ -1,0 +1,123 @@
+"""The owner of θ, the vector that a fit moves: its entries' names, order, units and bounds.
+
+θ is (σ², d10, d11, …, d20, d21, …). Other code asks `Parameters` where something is, or has it `split` θ.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastnoise import checks
+from fastnoise._types import Floats
+from fastnoise.model.polynomials import substitution
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One entry of θ.
+
+    Attributes:
+        value_power, time_power: its unit is [y]^value_power · [t]^time_power.
+        squared: θ holds its square. The error of a variance stays finite at 0, where that of its root does not.
+        lower: the least value that it may take.
+    """
+
+    name: str
+    value_power: int
+    time_power: int
+    squared: bool = False
+    lower: float = -math.inf
+
+
+SIGMA = Parameter("sigma", value_power=1, time_power=0, squared=True, lower=0.0)
+
+
+def _coefficients(order: int, degree: int) -> list[Parameter]:
+    """Of D1 or D2, whose unit is [y]^order/[t]."""
+    return [Parameter(f"d{order}{k}", value_power=order - k, time_power=-1) for k in range(degree + 1)]
+
+
+class Parts(NamedTuple):
+    """θ by meaning, or any array whose first axis runs over θ."""
+
+    noise: Any  # σ²
+    drift: Floats
+    diffusion: Floats
+
+
+class Parameters:
+    """Those of a model with polynomials of these degrees. `parameters_of` makes them, once for each kind of model.
+
+    Attributes:
+        entries, names, size: in the order of θ.
+        noise, drift, diffusion, coefficients: where σ², D1, D2 and the last two together are in θ.
+        cuts: the same, for kernels; see `kernels/model/theta.py`.
+        lower, squared: of each entry, as arrays.
+    """
+
+    def __init__(self, drift_degree: int, diffusion_degree: int) -> None:
+        self.drift_degree, self.diffusion_degree = drift_degree, diffusion_degree
+        self.entries = (SIGMA, *_coefficients(1, drift_degree), *_coefficients(2, diffusion_degree))
+        self.names, self.size = tuple(entry.name for entry in self.entries), len(self.entries)
+        self.noise = self.names.index(SIGMA.name)
+        self.drift = slice(first := self.names.index("d10"), first + drift_degree + 1)
+        self.diffusion = slice(first := self.names.index("d20"), first + diffusion_degree + 1)
+        self.coefficients = slice(self.drift.start, self.diffusion.stop)
+        self.cuts = np.array([self.noise, self.drift.start, self.diffusion.start, self.diffusion.stop])
+        self.lower = np.array([entry.lower for entry in self.entries])
+        self.squared = np.array([entry.squared for entry in self.entries])
+
+    def __getitem__(self, name: str) -> Parameter:
+        return self.entries[self.names.index(name)]
+
+    def split(self, theta: Floats) -> Parts:
+        """The polynomials are views."""
+        return Parts(theta[self.noise], theta[self.drift], theta[self.diffusion])
+
+    def join(self, noise: float, drift: Any = (), diffusion: Any = ()) -> Floats:
+        """θ from its parts. Coefficients that are left out at the high end are 0."""
+        theta = np.zeros(self.size)
+        theta[self.noise] = noise
+        theta[self.drift][: len(drift)], theta[self.diffusion][: len(diffusion)] = drift, diffusion
+        return theta
+
+    def held_as(self, name: str, value: float) -> float:
+        """What θ holds for a parameter of this value."""
+        return value**2 if self[name].squared else value
+
+    def check(self, what: str, given: Any) -> dict[str, float]:
+        """A user's values for some of the parameters; `what` is the argument that gave them."""
+        if not isinstance(given, Mapping | None):
+            raise ValueError(f'{what} is {given!r}; give a dict such as {{"sigma": 0.1}}')
+        values = {}
+        for name, value in (given or {}).items():
+            if name not in self.names:
+                raise ValueError(f"{what} names {name!r}, which this model lacks; choose from {', '.join(self.names)}")
+            values[name] = checks.real(f"{what}[{name!r}]", value)
+            if values[name] < self[name].lower:
+                raise ValueError(f"{what}[{name!r}] is {value!r}; give {self[name].lower:g} or more")
+        return values
+
+    def rescaling(self, centre: float, scale: float, dt: float) -> Floats:
+        """The matrix that takes θ in x to θ in v, where x = centre + scale·v and the new unit of time is dt."""
+        matrix = np.zeros((self.size, self.size))
+        for k, entry in enumerate(self.entries):
+            power = 1 + entry.squared
+            matrix[k, k] = scale ** (-power * entry.value_power) * dt ** (-power * entry.time_power)
+        # A shift of x mixes each polynomial's coefficients.
+        matrix[self.drift, self.drift] = substitution(self.drift_degree + 1, centre, scale) * (dt / scale)
+        matrix[self.diffusion, self.diffusion] = substitution(self.diffusion_degree + 1, centre, scale) * (
+            dt / scale**2
+        )
+        return matrix
+
+
+@functools.cache
+def parameters_of(drift_degree: int, diffusion_degree: int) -> Parameters:
+    return Parameters(drift_degree, diffusion_degree)

@@ -1,0 +1,132 @@
+"""Simulated series: whole, or stretch by stretch for long runs and sweeps."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastnoise import checks
+from fastnoise._types import Floats, Ints
+from fastnoise.kernels.runtime.compile import thread_count
+from fastnoise.kernels.simulation.integrate import BURST, integrate
+from fastnoise.kernels.simulation.random import WIDTH, initial_uniforms
+from fastnoise.model import Model
+from fastnoise.model.model import require_model
+from fastnoise.simulation.scheme import MAX_SUBSTEPS, prepare
+
+ALIGNMENT = 4  # a walk can be taken up again at any multiple of this many samples
+_BURN_IN = 60  # e-foldings after which two paths with the same deviates nearly always agree to the last bit
+_NOTHING = np.empty(0)
+
+
+def check_seed(seed: int | None) -> int:
+    """The seed as an int, or a fresh one."""
+    return secrets.randbits(63) if seed is None else checks.whole("seed", seed, 0, 2**64 - 1)
+
+
+class Walk:
+    """Paths of one model, each named by a seed and a path number, that move on together.
+
+    Attributes:
+        position: the next sample.
+        state: each path's hidden value there, in the scheme's coordinate. The two are a full checkpoint.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        dt: float,
+        seeds: Sequence[int],
+        paths: Sequence[int] | None = None,
+        substeps: int | None = None,
+    ) -> None:
+        table = require_model(model)._table
+        if substeps is not None:
+            substeps = checks.whole("substeps", substeps, 1, MAX_SUBSTEPS)
+        self.scheme, self._merging = prepare(table, checks.positive("dt", dt), substeps)
+        self._sigma = model.sigma
+        keys = np.array(seeds, np.uint64)
+        numbers = np.zeros_like(keys) if paths is None else np.array(paths, np.uint64)
+        self._names = np.stack([keys, numbers], axis=1).view(np.int64)
+        levels = np.empty(len(keys))
+        initial_uniforms(keys, numbers, np.empty(4, np.uint64), levels)
+        self.position, self.state = 0, table.quantile(levels)
+
+    def fill(self, out: Floats) -> None:
+        """Write the next samples into the C-contiguous `out`, one row for each path.
+
+        Too few paths to fill the lanes are cut into stretches of time. A stretch starts from a guess, some
+        way early; paths that share their deviates merge, so the guess is forgotten. Each join is checked
+        to the last bit and run again if it fails, so the result is that of one step after another.
+        """
+        if self.position % ALIGNMENT:
+            raise ValueError(f"a walk cannot go on from sample {self.position}; stop at multiples of {ALIGNMENT}")
+        paths, n = out.shape
+        burn_in = BURST * math.ceil(min(_BURN_IN * self._merging, n) / BURST)
+        stretches = max(1, min(WIDTH * thread_count() // paths, n // burn_in))
+        length = BURST * math.ceil(n / stretches / BURST)
+        first = np.arange(0, n, length)
+        jobs = np.empty((paths, len(first), 5), np.int64)
+        jobs[..., :2] = self._names[:, None]
+        jobs[..., 2], jobs[..., 3] = self.position + first, np.minimum(length, n - first)
+        jobs[..., 4] = n * np.arange(paths)[:, None] + first
+        starts = np.repeat(self.state[:, None], len(first), axis=1)
+        if len(first) > 1:
+            early = jobs[:, 1:].copy()
+            early[..., 2] -= burn_in
+            early[..., 3] = burn_in
+            starts[:, 1:] = self._run(early, starts[:, 1:], _NOTHING)
+        ends = self._run(jobs, starts, out.reshape(-1))
+        while (torn := starts[:, 1:].view(np.int64) != ends[:, :-1].view(np.int64)).any():
+            starts[:, 1:] = ends[:, :-1]
+            ends[:, 1:][torn] = self._run(jobs[:, 1:][torn], starts[:, 1:][torn], out.reshape(-1))
+        self.position, self.state = self.position + n, ends[:, -1].copy()
+
+    def _run(self, jobs: Ints, starts: Floats, out: Floats) -> Floats:
+        rows, x = jobs.reshape(-1, 5), starts.flatten()
+        worthwhile = len(rows) > WIDTH and len(rows) * int(rows[0, 3]) * self.scheme.substeps > 200_000
+        integrate.threaded(worthwhile, tuple(self.scheme), rows, np.full(len(x), self._sigma), x, out)
+        return x.reshape(starts.shape)
+
+
+def simulate(
+    model: Model,
+    n: int,
+    *,
+    dt: float,
+    seed: int | None = None,
+    paths: int | None = None,
+    substeps: int | None = None,
+) -> Floats:
+    """Draw the observed series y = x + σζ, stationary from its first sample.
+
+    Args:
+        model: the process and its measurement noise.
+        n: samples in each path.
+        dt: the time between samples.
+        seed: from 0 to 2⁶⁴ − 1. It fixes the hidden x whatever σ is; a longer series, or more paths, begin
+            with the shorter ones.
+        paths: the number of independent paths.
+        substeps: integration steps for each sample. By default a step is at most a twentieth of the
+            model's time scale.
+
+    Returns:
+        An array `(n,)`, or `(paths, n)` if `paths` is given.
+
+    Raises:
+        ValueError: for bad arguments, or a model with no stationary density.
+    """
+    n = checks.whole("n", n, 1)
+    count = 1 if paths is None else checks.whole("paths", paths, 1, 2**32)
+    try:
+        out = np.empty((count, n))
+    except (MemoryError, ValueError):
+        raise ValueError(
+            f"{count * n:,} samples ({8e-9 * count * n:,.0f} GB) do not fit in memory; "
+            "write them to disk with `fastnoise simulate --out run.h5`"
+        ) from None
+    Walk(model, dt, [check_seed(seed)] * count, range(count), substeps).fill(out)
+    return out[0] if paths is None else out

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.signal import lfilter
+
+import fastnoise as fn
+from fastnoise.fitting.diagnosis import ranks as checks
+from fastnoise.quantiles import fisher_as_normal, student
+from tests.processes import MODELS, assert_recovers, noisy, series
+
+every_method = pytest.mark.parametrize("method", ["lind", "moments", "likelihood"])
+
+
+@every_method
+def test_a_true_model_gets_no_flag(method):
+    fit = fn.fit(series("ou", 0.5, 50_000), dt=0.01, method=method)
+    assert fit.flags == set()
+    assert fn.simulate(fit.model, 100, dt=0.01).shape == (100,)
+
+
+@every_method
+def test_no_noise(method):
+    fits = [fn.fit(y, dt=0.01, method=method) for y in fn.simulate(MODELS["ou"], 20_000, dt=0.01, seed=0, paths=6)]
+    flagged = [fit for fit in fits if "no_noise" in fit.flags]
+    assert len(flagged) >= 5
+    for fit in flagged:
+        assert fit.interval()["sigma"][0] == 0 < fit.interval()["sigma"][1] < 0.05
+        assert "at most" in str(fit)
+
+
+@every_method
+def test_noise_only(method):
+    fits = [fn.fit(y, dt=1, method=method) for y in np.random.default_rng(0).normal(3, 0.455, (10, 16_801))]
+    flagged = [fit for fit in fits if fit.flags == {"noise_only"}]
+    assert len(flagged) >= 8
+    np.testing.assert_allclose([fit.params["sigma"] for fit in flagged], 0.455, rtol=0.02)
+    assert np.isnan(flagged[0].stderr["d11"]) and "d11" not in str(flagged[0])
+
+
+@every_method
+def test_too_smooth(method):
+    y = np.convolve(series("ou", 0, 20_000, 0.03), np.ones(3) / 3, "valid")
+    fit = fn.fit(y, dt=0.03, method=method)
+    assert "too_smooth" in fit.flags
+    assert fit.details["sigma_bound"] == pytest.approx(np.sqrt(np.mean(np.diff(y) ** 2) / 2))
+
+
+@every_method
+def test_poor_fit_names_the_degree_that_mends_it(method):
+    fit = fn.fit(series("double-well", 0.2, 50_000, 0.1), dt=0.1, method=method)
+    assert "drift_degree=3" in fit.verdicts["poor_fit"]
+
+
+def test_correlated_noise_is_flagged_and_the_lags_named_recover_the_truth():
+    rho, kicks = np.exp(-1 / 2), np.random.default_rng(0).normal(size=10**6)
+    y = series("benchmark", 0, 10**6) + 0.5 * lfilter([np.sqrt(1 - rho**2)], [1, -rho], kicks)
+    fit = fn.fit(y, dt=0.01)
+    assert fit.flags & {"poor_fit", "too_smooth"}
+    assert str(fit.details["suggested_lags"]) in " ".join(fit.verdicts.values())
+    assert_recovers(fn.fit(y, dt=0.01, lags=fit.details["suggested_lags"]), noisy("benchmark", 0.5))
+
+
+@every_method
+def test_too_short(method):
+    assert "too_short" in fn.fit(series("ou", 0.1, 1500), dt=0.01, method=method, diffusion_degree=0).flags
+
+
+@every_method
+def test_spikes_are_named_and_left_out(method):
+    y, places = series("ou", 0.5, 50_000).copy(), [0, 777, 778, 31_000, 49_999]
+    y[places] = [1000, -1000, 1000, 1000, -1000]
+    fit = fn.fit(y, dt=0.01, method=method)
+    assert_recovers(fit, noisy("ou", 0.5))
+    assert fit.details["spikes"].tolist() == places and "set them to NaN" in " ".join(fit.notes)
+
+
+def test_the_likelihood_counts_smaller_outliers():
+    y = series("ou", 0.2, 20_000).copy()
+    y[[500, 9000]] += 3
+    fit = fn.fit(y, dt=0.01, method="likelihood")
+    assert_recovers(fit, noisy("ou", 0.2))
+    assert fit.details["outlier_positions"].tolist() == [500, 9000] and "2 outliers" in str(fit)
+
+
+def test_the_likelihood_finds_noise_that_is_not_gaussian():
+    y = series("ou", 0, 20_000) + np.random.default_rng(0).uniform(-1, 1, 20_000)
+    assert "poor_fit" in fn.fit(y, dt=0.01, method="likelihood").flags
+
+
+def test_a_model_that_simulate_would_refuse_says_so():
+    fit = fn.fit(series("ou", 0.3), dt=0.01, drift_degree=2, diffusion_degree=0)
+    assert any("`simulate` will refuse" in note for note in fit.notes)
+    with pytest.raises(ValueError, match="no stationary density"):
+        fn.simulate(fit.model, 10, dt=0.01)
+
+
+@pytest.mark.parametrize("method", ["lind", "moments"])
+def test_a_fit_that_cannot_start_is_returned_as_failed(method):
+    fit = fn.fit(series("ou", 0.3), dt=0.01, method=method, diffusion_degree=0, fixed={"d20": -1})
+    assert not fit.converged and "Do not use these numbers" in fit.verdicts["not_converged"]
+
+
+def test_checks_of_the_ranks():
+    ranks = np.random.default_rng(0).random(20_000)
+    assert checks.check(ranks).failure is None
+    assert "too wide or too narrow" in checks.check(stats.norm.cdf(0.9 * stats.norm.ppf(ranks))).failure
+    ranks[1::10] = ranks[::10]
+    assert "correlated at lag 1" in checks.check(ranks).failure
+
+
+@pytest.mark.parametrize("freedom", [3.0, 15.0, 63.0, np.inf])
+def test_quantiles_match_scipy(freedom):
+    for level in 0.001, 0.6, 0.975, 0.9998:
+        assert student(level, freedom) == pytest.approx(stats.t.ppf(level, freedom), rel=3e-4)
+    assert fisher_as_normal(stats.f.ppf(0.995, 12, 50), 12, 50) == pytest.approx(stats.norm.ppf(0.995), abs=0.02)

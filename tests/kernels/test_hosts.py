@@ -1,0 +1,115 @@
+"""Threads, forks, caches and signals, each in a Python of its own."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import textwrap
+
+import pytest
+
+import fastnoise as fn
+from fastnoise.kernels.runtime.compile import serial
+from tests.processes import ROOT, noisy, series
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals and file modes")
+PRELUDE = """
+import fastnoise as fn, numpy as np
+def work(_=None):
+    return fn.fit(fn.simulate(fn.Model([1, -1], [1, -1, 1], 1), 500_000, dt=0.01, seed=0), dt=0.01).params
+def count():
+    return fn.conditional_moments(np.arange(100.0), dt=1, bins=[0, 100]).M2.tolist()
+"""
+SQUARES = "[[1.0, 4.0, 9.0, 16.0]]"
+
+
+def start(code, folder=ROOT, **environment):
+    command = [sys.executable, "-c", PRELUDE + textwrap.dedent(code)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, cwd=folder, env=os.environ | environment, **pipes)
+
+
+def output(process):
+    out, errors = process.communicate(timeout=280)
+    assert process.returncode == 0, errors
+    return out.strip()
+
+
+@pytest.fixture(scope="module")
+def answer():
+    """Found on one thread and on all, which also leaves both forms in the cache."""
+    with serial():
+        alone = fn.fit(fn.simulate(noisy("benchmark", 1), 500_000, dt=0.01, seed=0), dt=0.01).params
+    assert fn.fit(series("benchmark", 1, 500_000), dt=0.01).params == alone
+    return alone
+
+
+@pytest.mark.parametrize("layer", ["default", "workqueue"])
+def test_two_python_threads_at_once(answer, layer):
+    code = """
+        from concurrent.futures import ThreadPoolExecutor
+        print(list(ThreadPoolExecutor(2).map(work, range(12))))
+    """
+    assert output(start(code, NUMBA_THREADING_LAYER=layer)) == str([answer] * 12)
+
+
+@posix
+@pytest.mark.parametrize("layer", ["default", "workqueue"])
+def test_a_forked_pool_after_the_parent_has_fitted(answer, layer):
+    code = """
+        from concurrent.futures import ProcessPoolExecutor
+        from multiprocessing import get_context
+        print([work(), *ProcessPoolExecutor(2, get_context("fork")).map(work, range(2))])
+    """
+    assert output(start(code, NUMBA_THREADING_LAYER=layer)) == str([answer] * 3)
+
+
+def test_eight_processes_on_an_empty_cache_and_then_a_damaged_one(tmp_path):
+    """Half of them call the kernel with another signature first. It is a small one, to keep the test short."""
+    code = """
+        import os
+        from fastnoise.cli.common import announce_compiling
+        from fastnoise.kernels.summary.lags import add_tiles
+        announce_compiling()
+        out = np.zeros((1, 4))
+        for kind in ["f4", "f8"][:: 1 - 2 * (os.getpid() % 2)]:
+            add_tiles(np.array([[0.5, 2, 4.5, 8]], kind), 0, 1, out)
+        print(out.tolist())
+    """
+    racers = [start(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(8)]
+    assert [output(racer) for racer in racers] == [SQUARES] * 8
+    assert start(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate() == (SQUARES + "\n", "")
+    for path in tmp_path.rglob("*.nbc"):
+        path.write_bytes(path.read_bytes()[:100])
+    out, notes = start(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate()
+    assert out.strip() == SQUARES and notes.startswith("Compiling") and notes.count("\n") == 1
+
+
+def test_no_writable_folder_and_a_generic_processor(tmp_path):
+    """A plain file stands where each cache folder would go, which stops even a privileged user."""
+    shutil.copytree(ROOT / "fastnoise", tmp_path / "fastnoise", ignore=shutil.ignore_patterns("__pycache__"))
+    blocked = tmp_path / "fastnoise" / "kernels" / "__pycache__"
+    blocked.touch()
+    code = """
+        from fastnoise.kernels.runtime.cache import cache_folder
+        print(cache_folder(), count())
+    """
+    process = start(code, tmp_path, NUMBA_CACHE_DIR="", XDG_CACHE_HOME=str(blocked), NUMBA_CPU_NAME="generic")
+    assert output(process) == f"None {SQUARES}"
+
+
+@posix
+def test_a_long_fit_shows_progress_and_stops_on_ctrl_c():
+    process = start("""
+        import signal
+        from fastnoise import progress
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        progress.PATIENCE = 0.1
+        fn.fit(fn.simulate(fn.Model([1, -1], [1, -1, 1], 1), 10**7, dt=0.01, seed=0), dt=0.01, method="likelihood")
+    """)
+    seen = ""
+    while "filtering" not in seen and process.poll() is None:
+        seen += process.stderr.read(1)
+    process.send_signal(signal.SIGINT)
+    assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
