@@ -1,6 +1,6 @@
 """Run the benchmarks, and rewrite the tables of docs/speed.md from their JSON.
 
-python -m bench                      all of them; about half an hour, and 8 GB of disk
+python -m bench                      all of them; about forty minutes, and 8 GB of disk
 python -m bench peers startup        some; the other tables stay
 """
 
@@ -15,8 +15,11 @@ from pathlib import Path
 from scripts.doc_tables import markdown, rewrite
 
 HERE = Path(__file__).resolve().parent
-GROUPS = ("peers", "engine", "startup", "sweep", "long_run", "reading")
-PEERS = ("kramersmoyal", "pydaddy", "stochasticforceinference", "statsmodels", "pyito", "diffrax")
+GROUPS = ("peers", "simulators", "release", "engine", "startup", "sweep", "long_run", "reading")
+PEERS = {
+    "peers": ("celerite2", "kramersmoyal", "pydaddy", "stochasticforceinference", "statsmodels"),
+    "simulators": ("pyito", "diffrax"),
+}
 
 
 def versions(names):
@@ -24,8 +27,7 @@ def versions(names):
 
 
 def cells(row):
-    ratio = float(format(row["ratio"], ".3g"))
-    return [row["work"], row["ours"], row["against"], row["theirs"], f"{ratio:,g}"]
+    return [row["work"], row["ours"], row["against"], row["theirs"], row["ratio"]]
 
 
 def write(group, results):
@@ -41,7 +43,7 @@ def write(group, results):
     cpu = results["machine_info"]["cpu"]
     vectors = next((flag for flag in ("avx512f", "avx2") if flag in cpu.get("flags", [])), platform.machine())
     machine = f"{cpu.get('brand_raw', 'An unnamed processor')} ({vectors}), {os.cpu_count()} cores"
-    software = versions(["numba", "numpy", "scipy", "pandas", *(PEERS if group == "peers" else ())])
+    software = versions(["numba", "numpy", "scipy", "pandas", *PEERS.get(group, ())])
     rewrite("speed.md", group, f"{text}\n\n{machine}; Python {platform.python_version()}, {software}.")
 
 

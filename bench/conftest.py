@@ -1,5 +1,6 @@
 """Fixtures that time fastnoise against something else in the same run, and record the row for the docs."""
 
+import statistics
 import time
 
 import numba
@@ -23,18 +24,21 @@ def two_threads_and_no_bars():
 
 @pytest.fixture
 def record(benchmark):
-    """record(work, against, ratio, at_least= or at_most=, ours=, theirs=) adds a row; a missed goal fails."""
+    """record(work, against, ratio, at_least= or at_most=, ours=, theirs=) adds a row; a ratio past its bound fails.
+
+    With `at_least` the ratio is our speed-up, and otherwise our cost over theirs.
+    """
 
     def add(work, against, ratio, *, at_least=None, at_most=None, ours="", theirs=""):
         met = ratio >= (at_least or 0) and ratio <= (at_most or float("inf"))
-        goal = f"≥ {at_least:g}" if at_least else f"≤ {at_most:g}" if at_most else ""
-        row = {"work": work, "against": against, "ours": ours, "theirs": theirs, "ratio": ratio, "goal": goal}
-        benchmark.extra_info.setdefault("rows", []).append(row | {"met": met})
-        print(f"\n{work}: {ours} against {against} {theirs}: ratio {ratio:.3g} (goal {goal or 'none'})")
+        text = f"{float(f'{ratio:.3g}'):,g}× as {'much' if at_least is None else 'fast'}"
+        row = {"work": work, "against": against, "ours": ours, "theirs": theirs, "ratio": text, "met": met}
+        benchmark.extra_info.setdefault("rows", []).append(row)
+        print(f"\n{work}: {ours} against {against} {theirs}: {text} (bound {at_least or at_most})")
 
     yield add
-    missed = [row for row in benchmark.extra_info.get("rows", []) if not row["met"]]
-    assert not missed
+    past = [row for row in benchmark.extra_info.get("rows", []) if not row["met"]]
+    assert not past
 
 
 def duration(value):
@@ -44,24 +48,24 @@ def duration(value):
 
 @pytest.fixture
 def race(benchmark, record):
-    """race(work, ours, against, theirs, at_least= or at_most=) times both, warm, and records the best of each.
+    """race(work, ours, against, theirs, at_least= or at_most=) times both, warm, and records the ratio of medians.
 
-    The two take turns, so that a change in the machine's load falls on both. With `at_most` the ratio is our
-    time over theirs; otherwise it is our speed-up. `per` is the amount of work that each side does in a call.
+    The two take turns, so that a change in the machine's load falls on both, and each runs `rounds` times `repeats`.
+    `per` is the amount of work that each side does in a call. `warm=False` leaves out the untimed first call.
     """
 
-    def run(work, ours, against, theirs, *, at_least=None, at_most=None, rounds=5, repeats=1, per=(1, 1)):
-        ours()
-        theirs()
+    def run(work, ours, against, theirs, *, at_least=None, at_most=None, rounds=5, repeats=1, per=(1, 1), warm=True):
+        for side in (ours, theirs) * warm:
+            side()
         mine, others = [], []
 
         def turn():
-            others.append(seconds(theirs))
+            others.extend(seconds(theirs) for _ in range(repeats))
             mine.extend(seconds(ours) for _ in range(repeats))
 
         benchmark.pedantic(turn, rounds=rounds)
-        us, them = min(mine) / per[0], min(others) / per[1]
-        ratio = us / them if at_most else them / us
+        us, them = statistics.median(mine) / per[0], statistics.median(others) / per[1]
+        ratio = us / them if at_least is None else them / us
         record(work, against, ratio, at_least=at_least, at_most=at_most, ours=duration(us), theirs=duration(them))
 
     return run

@@ -1,7 +1,6 @@
 """The peers on the benchmark process, each in its best mode and converted to fastnoise's convention.
 
 An estimator takes (y, dt) and gives sigma, d10, d11, d20, d21, d22, with NaN for what it does not estimate.
-A simulator takes (paths, n, dt) and gives a function that draws the samples, at 10 Euler steps each.
 """
 
 import contextlib
@@ -61,37 +60,33 @@ def sfi_parametric(y, dt):
 
 
 def statsmodels(y, dt):
-    """An AR(1) process plus noise, about the mean, so its diffusion is constant."""
-    from statsmodels.tsa.statespace.structural import UnobservedComponents
+    """An AR(1) process plus noise is an ARMA(1,1) process, for which the innovations algorithm is its fastest fit."""
+    from statsmodels.tsa.arima.estimators.innovations import innovations_mle
 
     with warnings.catch_warnings(action="ignore"):
-        noise, kick, memory = (
-            UnobservedComponents(y - y.mean(), irregular=True, autoregressive=1).fit(disp=False).params
-        )
-    rate = -np.log(memory) / dt
+        found, _ = innovations_mle(y, order=(1, 0, 1))
+    memory, average, variance = found.ar_params[0], found.ma_params[0], found.sigma2
+    noise, rate = -average * variance / memory, -np.log(memory) / dt
+    kick = variance * (1 + average**2) - noise * (1 + memory**2)
     return np.array([np.sqrt(noise), rate * y.mean(), -rate, rate * kick / (1 - memory**2), np.nan, np.nan])
 
 
-def pyito(paths, n, dt):
-    """Callbacks that return scalars, which allocate nothing. It keeps every step, or else only the last."""
-    import pyito
+def celerite2(y, dt):
+    """The same model's exact likelihood under L-BFGS-B, started from three autocovariances."""
+    from celerite2 import GaussianProcess, terms
+    from scipy.optimize import minimize
 
-    process = pyito.SDE(lambda t, x, _: (1 - x[0],), lambda t, x, _: np.sqrt(2 * (1 - x[0] + x[0] * x[0])))
-    return lambda: pyito.integrate(process, 1.0, (0, n * dt), dt / 10, n_paths=paths, output="all", seed=1)[::10]
+    times, z = dt * np.arange(len(y)), y - y.mean()
+    whole, near, far = (z[lag:] @ z[: len(z) - lag] / len(z) for lag in (0, 1, 21))
+    process = GaussianProcess(terms.RealTerm(a=1.0, c=1.0))
 
+    def cost(p):
+        variance, rate, noise = np.exp(p[1:])
+        process.mean, process.kernel = p[0], terms.RealTerm(a=variance, c=rate)
+        process.compute(times, diag=noise, check_sorted=False, quiet=True)
+        return -process.log_likelihood(y)
 
-def diffrax(paths, n, dt):
-    """Compiled once, with paths under `vmap` and the cheap Brownian path that fixed steps allow.
-
-    Each sample is a solve of its own inside `scan`, since that path does not allow `SaveAt` a whole series.
-    """
-    import diffrax as dx
-    import jax
-
-    def sample(x, key):
-        kicks = dx.ControlTerm(lambda t, x, _: (2 * (1 - x + x * x)) ** 0.5, dx.UnsafeBrownianPath((), key))
-        terms = dx.MultiTerm(dx.ODETerm(lambda t, x, _: 1 - x), kicks)
-        return dx.diffeqsolve(terms, dx.Euler(), 0, dt, dt / 10, x, adjoint=dx.ForwardMode(), throw=False).ys[0], x
-
-    solve = jax.jit(jax.vmap(lambda key: jax.lax.scan(sample, np.float32(1), jax.random.split(key, n))[1]))
-    return lambda: np.asarray(solve(jax.random.split(jax.random.key(0), paths)))
+    start = [y.mean(), *np.log([near, np.log(near / far) / (20 * dt), whole - near])]
+    mean, *logs = minimize(cost, start, method="L-BFGS-B", tol=0.002 / len(y)).x  # fastnoise's own tolerance
+    variance, rate, noise = np.exp(logs)
+    return np.array([np.sqrt(noise), rate * mean, -rate, rate * variance, np.nan, np.nan])

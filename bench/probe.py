@@ -2,14 +2,15 @@
 
 import json
 import re
+import statistics
 import timeit
 
 import fastnoise as fn
 from bench.baselines import DT, noisy_series
-from fastnoise.kernels.filtering import passes
-from fastnoise.kernels.fitting import binned
-from fastnoise.kernels.simulation import integrate
-from fastnoise.kernels.summary import lags, windows
+from fastnoise.kernels.filtering.ascent import ascend_on_grid
+from fastnoise.kernels.fitting.estimate import estimate
+from fastnoise.kernels.simulation.integrate import integrate
+from fastnoise.kernels.summary.tiles import sum_tiles
 
 y = noisy_series(10**6)
 WORK = {
@@ -18,9 +19,9 @@ WORK = {
     "`moments` fit, 10⁶ samples": lambda: fn.fit(y, dt=DT),
     "`likelihood` fit, 10⁵ samples": lambda: fn.fit(y[: 10**5], dt=DT, method="likelihood"),
 }
-seconds = {name: min(timeit.repeat(work, number=1, repeat=15)) for name, work in WORK.items()}
+seconds = {name: statistics.median(timeit.repeat(work, number=1, repeat=15)) for name, work in WORK.items()}
 packed = {}
-for kernel in integrate.integrate, lags.sum_lags, windows.sum_windows, binned.minimise, passes.score:
+for kernel in integrate, sum_tiles, estimate, ascend_on_grid:
     assembly = "".join(text for form in kernel.forms.values() for text in form.inspect_asm().values())
     packed[kernel.function.__name__] = sorted(set(re.findall(r"(?:add|mul|fmadd\d+)pd\s.*%([xyz]mm)", assembly)))
 params = [value for work in list(WORK.values())[2:] for value in work().params.values()]

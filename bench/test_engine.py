@@ -1,33 +1,22 @@
 """The kernels and the fits against plain NumPy, SciPy and Numba; and how time and memory grow with n."""
 
+import functools
 import tracemalloc
 
 import numpy as np
 import pytest
 
 import fastnoise as fn
-from bench.baselines import DT, NOISY, noisy_series, scalar_euler
+from bench.baselines import DT, NOISY, noisy_series
+from fastnoise.kernels.runtime.compile import serial
 from tests import twins
-
-
-@pytest.mark.parametrize(("paths", "n", "goal"), [(64, 10**5, 20), (1, 10**6, 5)])
-def test_simulation(race, paths, n, goal):
-    race(
-        f"A simulated sample, {paths} × {n:,}",
-        lambda: fn.simulate(NOISY, n, dt=DT, seed=0, paths=paths),
-        "a scalar Numba loop, 10 Euler steps",
-        lambda: scalar_euler(np.random.default_rng(0), 10**6, 10, 1.0),
-        at_least=goal,
-        repeats=5,
-        per=(paths * n, 10**6),
-    )
 
 
 def test_moments_against_bincount(race):
     y = noisy_series(10**7)
     edges = fn.conditional_moments(y, dt=DT).edges
     ours, theirs = lambda: fn.conditional_moments(y, dt=DT), lambda: twins.moments([y], edges, [1, 2, 3, 4])
-    race("Moments at 4 lags, 10⁷ samples", ours, "`np.bincount`", theirs, at_least=20, repeats=5)
+    race("Moments at 4 lags, 10⁷ samples", ours, "`np.bincount`", theirs, at_least=20)
 
 
 def test_moments_against_sum(race):
@@ -38,21 +27,52 @@ def test_moments_against_sum(race):
         "`np.sum`",
         y.sum,
         at_most=2,
-        rounds=20,
+        rounds=11,
     )
 
 
 def test_lind_against_its_twin(race):
     y = noisy_series(10**6)
     ours, theirs = lambda: fn.fit(y, dt=DT, method="lind"), lambda: twins.lind_fit(y, DT)
-    race("`lind` fit, 10⁶ samples", ours, "its NumPy/SciPy twin", theirs, at_least=15, repeats=50)
+    race("`lind` fit, 10⁶ samples", ours, "its NumPy/SciPy twin", theirs, at_least=15, repeats=3)
+
+
+def test_the_quadrature_on_two_threads(race):
+    y = np.linspace(-3, 8, 10**4)
+    both = functools.partial(NOISY.m2, y, derivatives=True)
+    race(
+        "m2 with its derivatives at 10⁴ points, on two threads",
+        both,
+        "one thread",
+        serial()(both),
+        at_least=1.7,
+        rounds=15,
+    )
+
+
+def test_a_very_short_likelihood(race):
+    """Short series differ widely, so this is the mean over twenty."""
+    short, long = fn.simulate(NOISY, 60, dt=0.1, seed=0, paths=20), noisy_series(10**5)
+    ours, theirs = (
+        lambda: [fn.fit(y, dt=0.1, method="likelihood") for y in short],
+        lambda: fn.fit(long, dt=DT, method="likelihood"),
+    )
+    race("`likelihood` fit, 60 samples", ours, "one of 10⁵", theirs, at_most=1, per=(20, 1))
+
+
+def test_fit_each(race):
+    paths = fn.simulate(NOISY, 16_801, dt=0.05, seed=0, paths=400)
+    ours, theirs = lambda: fn.fit_each(paths, dt=0.05), lambda: [fn.fit(y, dt=0.05) for y in paths]
+    race(
+        "`fit_each`, for each series of 16,801 samples", ours, "a loop over `fit`", theirs, at_least=1.5, per=(400, 400)
+    )
 
 
 @pytest.mark.parametrize(("method", "n"), [("moments", 10**8), ("likelihood", 10**7)])
 def test_time_is_linear(race, method, n):
     y = noisy_series(n)
     ours, theirs = (lambda part=part: fn.fit(part, dt=DT, method=method) for part in (y, y[: n // 10]))
-    race(f"`{method}` fit, {n:,} samples", ours, "a tenth as many", theirs, at_most=12, rounds=2)
+    race(f"`{method}` fit, {n:,} samples", ours, "a tenth as many", theirs, at_most=12, rounds=3)
 
 
 def peak_memory(n, method):
@@ -75,5 +95,5 @@ def test_memory_of_moments_does_not_grow(benchmark, record):
 def test_memory_of_the_likelihood(benchmark, record):
     short, long = peak_memory(10**6, "likelihood"), benchmark.pedantic(peak_memory, (4 * 10**6, "likelihood"), rounds=1)
     each = (long - short) / 3e6
-    texts = {"ours": f"{each:.0f} bytes", "theirs": "100 bytes"}
-    record("Memory of a `likelihood` fit, per further sample", "the budget", each / 100, at_most=1, **texts)
+    texts = {"ours": f"{each:.0f} bytes", "theirs": "8 bytes"}
+    record("Memory of a `likelihood` fit, per further sample", "the sample itself", each / 8, at_most=12, **texts)

@@ -53,7 +53,7 @@ def test_memory(benchmark, record, path):
     long, result = benchmark.pedantic(write_and_fit, (path, N), rounds=1)
     assert result["converged"] and result["n"] + result["gaps"] == N
     work, ours = f"Peak memory to write and fit {N:,} samples", f"{long / 1e6:.0f} MB"
-    record(work, "the budget", long / MOST_MEMORY, at_most=1, ours=ours, theirs=f"{MOST_MEMORY / 1e6:.0f} MB")
+    assert long < MOST_MEMORY
     record(work, "a tenth as many", long / short, at_most=1.2, ours=ours, theirs=f"{short / 1e6:.0f} MB")
 
 
@@ -77,4 +77,6 @@ def test_fit_against_reading(race, path, place):
         with h5py.File(path) as file:
             assert all(np.isfinite(file["y"][start : start + CHUNK][-1]) for start in range(0, N, CHUNK))
 
-    race(f"Fit of {N:,} samples from {place}", fit, "only reading them with h5py", read, at_most=3, rounds=2)
+    race(
+        f"Fit of {N:,} samples from {place}", fit, "only reading them with h5py", read, at_most=3, rounds=3, warm=False
+    )

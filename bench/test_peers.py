@@ -8,10 +8,10 @@ import pytest
 
 import fastnoise as fn
 from bench import peers
-from bench.baselines import DT, HIDDEN, TRUTH, noisy_series
+from bench.baselines import DT, TRUTH, noisy_series
 from bench.conftest import duration
 
-for _name in "diffrax", "kramersmoyal", "pydaddy", "pyito", "SFI", "statsmodels":
+for _name in "celerite2", "kramersmoyal", "pydaddy", "SFI", "statsmodels":
     pytest.importorskip(_name, reason="the peers are an extra; install fastnoise[peers]")
 
 SEEDS, CAP = 10, 60.0  # a package gets no further seed once it has run for this many seconds
@@ -21,36 +21,51 @@ def ours(method, y, dt):
     return np.array(list(fn.fit(y, dt=dt, method=method).params.values()))
 
 
-@pytest.mark.parametrize(("paths", "n", "goal"), [(64, 10**4, 50), (1, 10**6, 20)])
-@pytest.mark.parametrize("peer", ["pyito", "diffrax"])
-def test_simulation(race, peer, paths, n, goal):
-    theirs = getattr(peers, peer)(paths, n, DT)
-    assert np.median(theirs()) == pytest.approx(np.median(fn.simulate(HIDDEN, 10**6, dt=DT, seed=0)), abs=0.05)
-    mine = functools.partial(fn.simulate, HIDDEN, n, dt=DT, seed=0, paths=paths)
-    work, per = f"A simulated sample, {paths} × {n:,}", (paths * n,) * 2
-    race(work, mine, f"`{peer}`, 10 Euler steps", theirs, at_least=goal, rounds=3, repeats=10, per=per)
-
-
-@pytest.mark.parametrize(("method", "goal"), [("lind", 20), ("moments", 10)])
-def test_against_kramersmoyal(race, method, goal):
+@pytest.mark.parametrize("method", ["lind", "moments"])
+def test_against_kramersmoyal(race, method):
     from kramersmoyal import km
 
     y = noisy_series(10**6)
     mine, theirs = lambda: fn.fit(y, dt=DT, method=method), lambda: km(y, powers=2)
-    race(f"`{method}` fit, 10⁶ samples", mine, "`kramersmoyal.km`", theirs, at_least=goal, rounds=20, repeats=20)
+    race(f"`{method}` fit, 10⁶ samples", mine, "`kramersmoyal.km`", theirs, at_least=20, rounds=8, repeats=7)
 
 
-@pytest.mark.parametrize(
-    ("method", "n", "against", "peer", "goal"),
-    [
-        ("moments", 10**6, "`stochasticforceinference`, linear", peers.sfi_linear, 200),
-        ("likelihood", 10**5, "`statsmodels`", peers.statsmodels, 40),
-    ],
-)
-def test_against_fits_that_model_noise(race, method, n, against, peer, goal):
-    y = noisy_series(n)
-    mine, theirs = lambda: fn.fit(y, dt=DT, method=method), lambda: peer(y, DT)
-    race(f"`{method}` fit, {n:,} samples", mine, against, theirs, at_least=goal, rounds=5, repeats=60)
+def test_against_force_inference(race):
+    y = noisy_series(10**6)
+    mine, theirs = lambda: fn.fit(y, dt=DT), lambda: peers.sfi_linear(y, DT)
+    race(
+        "`moments` fit, 10⁶ samples",
+        mine,
+        "`stochasticforceinference`, linear",
+        theirs,
+        at_least=200,
+        rounds=2,
+        repeats=3,
+    )
+
+
+@pytest.mark.parametrize(("peer", "least"), [("celerite2", 30), ("statsmodels", 30)])
+def test_the_linear_likelihood(race, peer, least):
+    """Both sides reach the same optimum."""
+    y, estimator = fn.simulate(fn.Model([1, -1], [1], 1), 10**5, dt=DT, seed=0), getattr(peers, peer)
+    mine = functools.partial(fn.fit, y, dt=DT, method="likelihood", diffusion_degree=0)
+    (values, errors), theirs = ([*table.values()] for table in (mine().params, mine().stderr)), lambda: estimator(y, DT)
+    np.testing.assert_array_less(abs(theirs()[:4] - values), 0.3 * np.array(errors))
+    race("Linear `likelihood` fit, 10⁵ samples", mine, f"`{peer}`", theirs, at_least=least, rounds=5, repeats=5)
+
+
+def test_six_parameters_against_four(race):
+    y = noisy_series(10**5)
+    mine, theirs = lambda: fn.fit(y, dt=DT, method="likelihood"), lambda: peers.celerite2(y, DT)
+    race(
+        "Six-parameter `likelihood` fit, 10⁵ samples",
+        mine,
+        "`celerite2`, linear",
+        theirs,
+        at_least=3,
+        rounds=5,
+        repeats=3,
+    )
 
 
 OURS = {f"fastnoise, `{method}`": functools.partial(ours, method) for method in ("lind", "moments", "likelihood")}
@@ -60,18 +75,22 @@ FIELDS = {  # the slowest peers run only on the shorter series
         "`pydaddy`": peers.pydaddy,
         "`stochasticforceinference`, linear": peers.sfi_linear,
     },
-    10**5: {"`stochasticforceinference`, parametric": peers.sfi_parametric, "`statsmodels`": peers.statsmodels},
+    10**5: {
+        "`stochasticforceinference`, parametric": peers.sfi_parametric,
+        "`statsmodels`": peers.statsmodels,
+        "`celerite2`": peers.celerite2,
+    },
 }
 
 
 def measure(estimator, n):
-    """Its best time, which is a warm one, and its error in each parameter for each seed."""
+    """Its median time and its error in each parameter for each seed."""
     times, errors = [], []
     while len(times) < 3 or (len(times) < SEEDS and sum(times) < CAP):
         y, began = noisy_series(n, seed=len(times)), time.perf_counter()
         errors.append(estimator(y, DT) - TRUTH)
         times.append(time.perf_counter() - began)
-    return min(times), np.array(errors)
+    return np.median(times), np.array(errors)
 
 
 @pytest.mark.parametrize("n", FIELDS)

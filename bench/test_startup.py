@@ -1,5 +1,6 @@
 """Whole processes: the wait on a small file, the first compilation, and other processors."""
 
+import itertools
 import json
 import os
 import platform
@@ -15,6 +16,14 @@ from bench.conftest import duration, seconds
 from tests.processes import DATA, ROOT
 
 NAO = DATA / "norm.daily.nao.cdas.z500.19500101_current.csv"
+
+LARGER_WORK = """
+import fastnoise as fn
+model = fn.Model([1, -1], [1, -1, 1], 1)
+y = fn.simulate(model, 5_000_000, dt=0.01, seed=0)
+fn.fit(y, dt=0.01, fixed={"d21": -1}), fn.fit_each(y.reshape(50, -1), dt=0.01), fn.smooth(y[:50_000], model, dt=0.01)
+fn.sweep({"model": model, "n": 5000, "dt": 0.1, "methods": ["lind", "moments", "likelihood"]}), model.h1(y[:99], True)
+"""
 
 
 def python(*words, **environment):
@@ -39,16 +48,18 @@ def test_a_small_file(race, small_file):
     race("`fastnoise fit` on 26,607 daily values", ours, "`import numba, pandas`", theirs, at_most=2)
 
 
-def test_the_first_fit(benchmark, record, small_file, tmp_path):
-    def fit(method):
-        words = "-m", "fastnoise", "fit", small_file, "--method", method
-        return seconds(lambda: python(*words, NUMBA_CACHE_DIR=str(tmp_path / "cache")))
-
-    first = benchmark.pedantic(fit, ("moments",), rounds=1)
-    record("The same on an empty cache", "the budget", first / 30, at_most=1, ours=duration(first), theirs="30 s")
-    for method in "lind", "likelihood":
-        then = fit(method)
-        record(f"After it, the first `{method}` fit", "that", then / first, ours=duration(then), theirs=duration(first))
+def test_compile_leaves_nothing_to_compile(benchmark, record, small_file, tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    whole = benchmark.pedantic(seconds, (lambda: python("-m", "fastnoise", "compile", **cache),), rounds=1)
+    files, fit = set(tmp_path.rglob("*.nbc")), ["-m", "fastnoise", "fit", small_file]
+    for method, degree in itertools.product(["moments", "lind", "likelihood"], ["0", "3"]):
+        python(*fit, "--method", method, "--diffusion-degree", degree, **cache)
+    python("-c", LARGER_WORK, **cache)
+    assert set(tmp_path.rglob("*.nbc")) == files
+    then = seconds(lambda: python(*fit, **cache))
+    record(
+        "`fastnoise compile`, all parts", "that fit after it", whole / then, ours=duration(whole), theirs=duration(then)
+    )
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="it reads x86 assembly")

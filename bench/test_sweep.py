@@ -1,22 +1,18 @@
-"""Sweeps: the study of the paper's Fig. 8, the gain from a second core, and the cost of many short fits.
+"""Sweeps: the gain from a second core in the study of the paper's Fig. 8, and the cost of many short fits.
 
 FASTNOISE_BENCH_SCALE, such as 0.1, shrinks the numbers of replicates (default 1).
 """
 
 import dataclasses
-import multiprocessing
 import os
 import time
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
 import fastnoise as fn
-from bench.baselines import DT, HIDDEN, scalar_euler
+from bench.baselines import DT, HIDDEN
 from bench.conftest import duration
-from fastnoise.sweeps import blas
-from tests import twins
 
 SCALE = float(os.environ.get("FASTNOISE_BENCH_SCALE", "1"))
 N = 10**6
@@ -24,42 +20,18 @@ SIGMAS = np.linspace(0, 1.2, 13)
 FIGURE8 = fn.Study(
     model=HIDDEN, n=N, dt=DT, replicates=max(round(100 * SCALE), 2), methods="lind", grid={"sigma": SIGMAS}
 )
-FITS = len(SIGMAS) * FIGURE8.replicates
-
-
-def plain_cell(seed, sigma):
-    with blas.single_threaded():
-        return twins.lind_fit(scalar_euler(np.random.default_rng(seed), N, 1, sigma), DT)
-
-
-def test_figure8(race, tmp_path):
-    """The plain side has two warm processes, and runs fewer replicates; our side starts its workers each time."""
-    sigmas = np.tile(SIGMAS, max(round(4 * SCALE), 1))
-    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
-
-        def plain():
-            found = np.array(list(pool.map(plain_cell, range(len(sigmas)), sigmas)))
-            np.testing.assert_allclose(found[:, 0], sigmas, atol=0.03)
-
-        race(
-            "Fig. 8's study by `lind` on 2 cores, per series",
-            lambda: fn.sweep(FIGURE8, out=tmp_path / "study.h5", overwrite=True, workers=2),
-            "a scalar Numba integrator and the NumPy/SciPy twin",
-            plain,
-            at_least=12,
-            rounds=2,
-            per=(FITS, len(sigmas)),
-        )
 
 
 def test_two_workers(race):
+    fn.sweep(dataclasses.replace(FIGURE8, replicates=1))
     race(
         "Fig. 8's study on two workers",
         lambda: fn.sweep(FIGURE8, workers=2),
         "one worker",
         lambda: fn.sweep(FIGURE8, workers=1),
         at_least=1.7,
-        rounds=2,
+        rounds=3,
+        warm=False,
     )
 
 

@@ -21,6 +21,7 @@ _HOMES = {
     "compare_degrees": "fitting.compare",
     "conditional_moments": "summary.moments",
     "fit": "fitting.fit",
+    "fit_each": "fitting.each",
     "load": "loading",
     "log_likelihood": "filtering",
     "open_series": "io.readers",
@@ -43,6 +44,7 @@ __all__ = [
     "compare_degrees",
     "conditional_moments",
     "fit",
+    "fit_each",
     "load",
     "log_likelihood",
     "open_series",
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
     from fastnoise.data.series import Series
     from fastnoise.filtering import Smoothed, log_likelihood, smooth
     from fastnoise.fitting.compare import Comparison, compare_degrees
+    from fastnoise.fitting.each import fit_each
     from fastnoise.fitting.fit import fit
     from fastnoise.io.readers import open_series, read_series
     from fastnoise.io.runs import Run

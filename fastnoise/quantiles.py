@@ -24,9 +24,3 @@ def student(level: float, freedom: float) -> float:
         ((((79 * w + 776) * w + 1482) * w - 1920) * w - 945) / 92160,
     )
     return z * (1 + sum(term / freedom ** (k + 1) for k, term in enumerate(terms)))
-
-
-def fisher_as_normal(value: float, top: int, bottom: int) -> float:
-    """The normal deviate with the same tail as this value of F(top, bottom), by Paulson's approximation."""
-    root, a, b = value ** (1 / 3), 2 / (9 * top), 2 / (9 * bottom)
-    return ((1 - b) * root - (1 - a)) / math.sqrt(b * root * root + a)

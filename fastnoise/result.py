@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FLAGS = ("not_converged", "noise_only", "too_smooth", "poor_fit", "too_short", "no_noise")  # gravest first
+
+
+def spelt(bits: int, names: Sequence[str] = FLAGS) -> str:
+    """Flags that are held as bits, the first name lowest, with commas between."""
+    return ",".join(name for k, name in enumerate(names) if bits >> k & 1)
 
 
 def plain(value: Any) -> Any:
@@ -84,10 +90,7 @@ class Fit:
     @property
     def covariance(self) -> Floats:
         """In the order of `params`. σ's error is how far it moves when σ² rises by its own error."""
-        squared, slopes = self.model._parameters.squared, np.ones(len(self._pivot))
-        square = np.maximum(self._pivot[squared], 0)
-        rise = np.sqrt(square + np.sqrt(self._covariance.diagonal()[squared])) + np.sqrt(square)
-        slopes[squared] = 1 / np.where(rise == 0, 1, rise)
+        slopes = self.model._parameters.slopes(self._pivot, self._covariance.diagonal())
         return self._covariance * np.outer(slopes, slopes)
 
     @property
@@ -110,13 +113,9 @@ class Fit:
         if not 0 < checks.real("level", level) < 1:
             raise ValueError(f"level is {level!r}; give a number between 0 and 1, such as 0.95")
         half = student((1 + level) / 2, self._freedom) * np.sqrt(abs(self._covariance.diagonal()))
-        low, high, values = self._pivot - half, self._pivot + half, list(self.params.values())
-        parameters = self.model._parameters
-        for ends in low, high:
-            ends[parameters.squared] = np.sqrt(np.maximum(ends[parameters.squared], 0))
-        if "no_noise" in self.verdicts:
-            low[parameters.noise] = 0
-        bounds = zip(np.minimum(low, values).tolist(), np.maximum(high, values).tolist(), strict=True)
+        values = np.array(list(self.params.values()))
+        low, high = self.model._parameters.intervals(values, self._pivot, half, "no_noise" in self.verdicts)
+        bounds = zip(low.tolist(), high.tolist(), strict=True)
         return dict(zip(self.params, bounds, strict=True))
 
     def to_dict(self) -> dict[str, Any]:

@@ -34,6 +34,39 @@ def moments(segments, edges, lags):
     return counts, *(sums[1:, 1:-1] / np.where(counts > 0, counts, np.nan))
 
 
+def haar_variances(u):
+    """For each level with four comparisons: their number, half their mean square, and that of unit white noise."""
+    rows = []
+    for run in 2 ** np.arange(int(np.log2(len(u)))):
+        pairs = np.ma.masked_invalid(u[: len(u) // (2 * run) * 2 * run]).reshape(-1, 2, run)
+        counts = pairs.count(2)
+        both = counts.all(1)
+        if both.sum() >= 4:
+            rows.append((both.sum(), np.mean(np.diff(pairs.mean(2).data[both]) ** 2) / 2, np.mean(1 / counts[both])))
+    return np.array(rows).T
+
+
+def mean_correlation(rho, run):
+    """The variance of the mean of that many samples of an AR(1) series of variance 1."""
+    lags = np.arange(1, run)
+    return (run + 2 * (run - lags) @ rho**lags) / run**2
+
+
+def posterior_functions(sigma, drift, diffusion, y, x):
+    """γ1, γ2, h1, h2, m1 and m2 by name, at each y, by the trapezoid rule on the fine grid x."""
+    offset, d1, d2 = x - y[:, None], Polynomial(drift)(x), Polynomial(diffusion)(x)
+    weight = grid_density(drift, diffusion, x) * stats.norm.pdf(offset / sigma)
+    terms = {
+        "gamma1": offset,
+        "gamma2": offset**2,
+        "h1": offset**3,
+        "h2": offset**4,
+        "m1": d1,
+        "m2": 2 * (offset * d1 + d2),
+    }
+    return {name: (weight * term).sum(1) / weight.sum(1) for name, term in terms.items()}
+
+
 def log_density(drift, diffusion, x, anchor):
     """ln p up to a constant, at one x, by adaptive quadrature."""
     d1, d2 = Polynomial(drift), Polynomial(diffusion)

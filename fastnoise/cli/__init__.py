@@ -18,7 +18,7 @@ from collections.abc import Sequence
 from fastnoise._version import __version__
 from fastnoise.cli.common import BAD_INPUT, note
 
-COMMANDS = ("demo", "fit", "compare", "smooth", "simulate", "sweep", "show")
+COMMANDS = ("demo", "fit", "compare", "smooth", "simulate", "sweep", "show", "compile")
 _ABOUT = "Recover the drift, the diffusion and the measurement noise of a Langevin process from a noisy series."
 _EPILOG = """examples:
   fastnoise demo

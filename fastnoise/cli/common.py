@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import functools
 import os
 import sys
 from pathlib import Path
@@ -14,14 +13,6 @@ _FIGURE_TYPES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff
 
 def note(text: str) -> None:
     print("".join(c if c.isprintable() or c == "\n" else " " for c in text), file=sys.stderr, flush=True)
-
-
-@functools.cache
-def announce_compiling() -> None:
-    """Say so if the kernels turn out not to be in the cache."""
-    from fastnoise.kernels.runtime.cache import on_first_compile
-
-    on_first_compile(lambda: note("Compiling the kernels for this machine; later runs skip this wait."))
 
 
 def numbers(text: str) -> list[float]:

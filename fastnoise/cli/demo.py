@@ -11,7 +11,7 @@ import argparse
 import itertools
 from pathlib import Path
 
-from fastnoise.cli.common import add_overwrite, announce_compiling, check_figure, note, whole_number
+from fastnoise.cli.common import add_overwrite, check_figure, note, whole_number
 from fastnoise.cli.fitting import exit_status
 from fastnoise.fitting.estimators import METHODS
 
@@ -37,7 +37,6 @@ def run(arguments: argparse.Namespace) -> int:
     from fastnoise.report.wording import rounded, verdicts
 
     check_figure(arguments.plot, arguments.overwrite)
-    announce_compiling()
     truth, dt = Model([1, -1], [1, -1, 1], arguments.sigma), 0.01
     result = fit(simulate(truth, arguments.n, dt=dt, seed=arguments.seed), dt=dt, method=arguments.method)
     rows = [("parameter", "truth", "estimate", "error", "uncorrected")]

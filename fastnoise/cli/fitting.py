@@ -13,7 +13,6 @@ from fastnoise.cli.common import (
     DONE,
     NO_FIT,
     add_overwrite,
-    announce_compiling,
     check_figure,
     check_output,
     note,
@@ -82,7 +81,6 @@ def opened(arguments: argparse.Namespace) -> Iterator[Series]:
     with open_run_or_series(arguments.file, **options.reader_options(arguments)) as series:
         for line in series.notes:
             note(line)
-        announce_compiling()
         yield series if series.dt else dataclasses.replace(series, dt=1.0, time_unit="sample")
 
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from fastnoise.cli.common import DONE, add_overwrite, announce_compiling, numbers, whole_number
+from fastnoise.cli.common import DONE, add_overwrite, numbers, whole_number
 from fastnoise.cli.storing import resumable
 
 
@@ -37,7 +37,6 @@ def run(arguments: argparse.Namespace) -> int:
 
     model = Model(arguments.drift, arguments.diffusion, arguments.sigma, near=arguments.near)
     settings = {name: getattr(arguments, name) for name in ("dt", "seed", "substeps", "overwrite")}
-    announce_compiling()
     with resumable(arguments.out, arguments.overwrite):
         stored = write_run(model, arguments.n, arguments.out, **settings)
     print(stored)

@@ -35,7 +35,6 @@ from fastnoise.cli.common import (
     DONE,
     NO_FIT,
     add_overwrite,
-    announce_compiling,
     check_figure,
     check_output,
     note,
@@ -83,7 +82,6 @@ def run(arguments: argparse.Namespace) -> int:
     from fastnoise.sweeps.study import Study
 
     study, advice = Study.from_toml(arguments.study), how_to_go_on(arguments.out, arguments.overwrite)
-    announce_compiling()
     cluster = _connected(arguments.scheduler, advice) if arguments.scheduler else contextlib.nullcontext()
     with resumable(arguments.out, arguments.overwrite), cluster as client:
         settings = {name: getattr(arguments, name) for name in ("out", "workers", "overwrite")}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import bisect
+import itertools
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -36,10 +38,15 @@ class Source:
     hidden: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
 
     def __post_init__(self) -> None:
-        self._starts = np.cumsum([0, *(part.size for part in self.parts)])
+        self._starts = [0, *itertools.accumulate(part.size for part in self.parts)]
 
     def __len__(self) -> int:
         return int(self.breaks[-1])
+
+    @property
+    def longest(self) -> int:
+        """The length of the longest segment."""
+        return len(self) if len(self.breaks) == 2 else int(np.diff(self.breaks).max())
 
     def read(self, start: int, stop: int) -> Floats:
         """Samples as a contiguous, read-only array, with NaN in gaps."""
@@ -53,7 +60,7 @@ class Source:
         return values
 
     def _pieces(self, start: int, stop: int) -> Iterator[Any]:
-        index = int(self._starts.searchsorted(start, "right")) - 1
+        index = bisect.bisect(self._starts, start) - 1
         while start < stop:
             part, offset = self.parts[index], int(self._starts[index])
             first, last = start - offset, min(stop - offset, part.size)

@@ -4,19 +4,29 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastnoise._types import Floats
 from fastnoise.data.source import Source, as_source
-from fastnoise.filtering.grid import Grid
 from fastnoise.filtering.record import Record
+from fastnoise.kernels.filtering.nodes import Grid
 from fastnoise.model.model import Model, require_model
-from fastnoise.model.parameters import parameters_of
+from fastnoise.model.parameters import Parameters, parameters_of
 from fastnoise.model.polynomials import shift
 
+_TAIL = 1e-7  # of the stationary density, left off the grid on each side
+_FURTHEST = 1e4  # in standard deviations, however heavy the tails
 
-def _set_up(source: Source, model: Model, dt: float | None) -> tuple[Record, Grid, float, float]:
+
+class _Filter(NamedTuple):
+    grid: Grid | None
+    parameters: Parameters
+    theta: Floats
+
+
+def _set_up(source: Source, model: Model, dt: float | None) -> tuple[Record, _Filter, float, float]:
     """In units that the model sets, since the series may be a single sample."""
     table, step = require_model(model)._table, source.step(dt)
     low, middle, high = table.quantile([0.16, 0.5, 0.84]).tolist()
@@ -25,11 +35,13 @@ def _set_up(source: Source, model: Model, dt: float | None) -> tuple[Record, Gri
     parameters = parameters_of(len(drift) - 1, len(diffusion) - 1)
     theta = parameters.join((model.sigma / scale) ** 2, drift * step, diffusion * step)
     record = Record(source, centre, scale)
-    return record, record.grid(parameters, theta, 1.0), centre, scale
+    ends = np.clip((table.quantile([_TAIL, 1 - _TAIL]) - middle) / scale, -_FURTHEST, _FURTHEST).tolist()
+    grid = None if parameters.is_linear else record.grid(parameters, theta, 1.0, cover=(ends[0], ends[1]))
+    return record, _Filter(grid, parameters, theta), centre, scale
 
 
 def log_likelihood(y: Any, model: Model, *, dt: float | None = None) -> float:
-    """ln of the density of the series under the model, by the exact filter.
+    """ln of the density of the series under the model, by an exact filter.
 
     Each segment starts from the stationary density, and gaps are integrated over. A sample more than about
     six standard deviations from its prediction counts as if it were at six, so the result is always finite.
@@ -45,9 +57,9 @@ def log_likelihood(y: Any, model: Model, *, dt: float | None = None) -> float:
     Raises:
         ValueError: for a bad series or dt, or a model with no stationary density.
     """
-    record, grid, _, scale = _set_up(as_source(y), model, dt)
-    with record.reporting(len(record.y)):
-        scores = record.scores(grid, grid.theta, np.empty((len(grid.theta), 0)))
+    record, chosen, _, scale = _set_up(as_source(y), model, dt)
+    with record.reporting(len(record)):
+        scores = record.at(*chosen)
     return scores.log_likelihood - record.n * math.log(scale)
 
 
@@ -78,12 +90,12 @@ def smooth(y: Any, model: Model, *, dt: float | None = None) -> Smoothed:
         ValueError: for a bad series or dt, or a model with no stationary density.
     """
     source = as_source(y)
-    record, grid, centre, scale = _set_up(source, model, dt)
-    with record.reporting(len(record.y)):
-        both = record.posterior(grid, grid.theta)
+    record, chosen, centre, scale = _set_up(source, model, dt)
+    with record.reporting(len(record)):
+        both = record.posterior(*chosen)
     both *= scale
     both[0] += centre
     if model.sigma == 0:
-        seen = ~np.isnan(record.y)
-        both[0, seen], both[1, seen] = record.y[seen], 0.0
+        seen = ~np.isnan(record.series.y)
+        both[0, seen], both[1, seen] = record.series.y[seen], 0.0
     return Smoothed(source.reshape(both[0]), source.reshape(both[1]))

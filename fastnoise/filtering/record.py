@@ -1,4 +1,4 @@
-"""The exact filter over a whole series in memory."""
+"""A whole series in memory, and the filters' passes over it."""
 
 from __future__ import annotations
 
@@ -7,63 +7,79 @@ import copy
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from fastnoise import progress
 from fastnoise._types import Floats, Ints
 from fastnoise.data.source import Source
-from fastnoise.filtering.grid import Grid
-from fastnoise.kernels.filtering import passes
-from fastnoise.kernels.model.generator import VARIED
+from fastnoise.kernels.filtering import ascent, passes, smoother
+from fastnoise.kernels.filtering.chain import tables_for
+from fastnoise.kernels.filtering.nodes import MAX_NODES, Grid, lay_grid
+from fastnoise.kernels.filtering.record import FORGOTTEN, Series
+from fastnoise.kernels.fitting import levenberg as lm
+from fastnoise.kernels.model.space import Space
 from fastnoise.kernels.runtime.compile import thread_count
 from fastnoise.kernels.runtime.simd import LANES
-from fastnoise.model import stationary
 from fastnoise.model.parameters import Parameters
 
 MAX_SAMPLES = 10**9
 _STRETCH = 4096
+_OVERRUN = 12  # a stretch is at least this many times as long as the samples that it runs through first
 _BATCH = 2**16  # samples for each thread between returns to Python, where Ctrl-C is heard
-_TAIL = 1e-7  # of the stationary density, left off the grid on each side
+_KALMAN_BATCH = 2**21
+_NOISE_REACH = 5.0  # in σ, by which a grid reaches past the data
+
+
+class GridError(ValueError):
+    """The model cannot be put on a grid of any reasonable size."""
 
 
 @dataclass(frozen=True)
 class Scores:
-    """In the filter's units.
+    """The likelihood at the best θ of one run of the optimiser, in the filter's units.
 
     Attributes:
-        gradient, products: the sum of the samples' scores, and of their outer products.
+        status: why the optimiser stopped.
+        gradient, products: the sum of the samples' scores in the free parameters, and of their outer products.
         stretches: the sum of the scores in each stretch.
         outliers: the positions of samples that the model all but rules out.
-        ranks: if asked for, each sample's place in its own prediction: uniform and independent for a true model.
+        ranks: each sample's place in its own prediction, uniform and independent for a true model; or None.
     """
 
+    theta: Floats
+    status: int
     log_likelihood: float
     gradient: Floats
     products: Floats
     stretches: Floats
     outliers: Ints
-    ranks: Floats
+    ranks: Floats | None
 
 
 class Record:
-    """A series in memory, seen as u = (y − centre)/scale. No result depends on the number of threads."""
+    """A series seen as u = (y − centre)/scale. Where a method takes a grid, None stands for the Kalman filter.
+
+    No result depends on the number of threads.
+    """
 
     def __init__(self, source: Source, centre: float, scale: float) -> None:
         n = len(source)
         if n > MAX_SAMPLES:
             raise ValueError(f"the exact filter takes at most {MAX_SAMPLES:,} samples, not {n:,}; use method 'moments'")
-        self.y = source.read(0, n)
-        self.n = n - int(np.count_nonzero(np.isnan(self.y)))
+        y, starts = source.read(0, n), np.zeros(n, bool)
+        self.n = n - int(np.count_nonzero(np.isnan(y)))
         if self.n == 0:
             raise ValueError("y has only gaps; give a series with values (is this the right column?)")
-        self._range = (np.array([np.fmin.reduce(self.y), np.fmax.reduce(self.y)]) - centre) / scale
+        self._range = (np.array([np.fmin.reduce(y), np.fmax.reduce(y)]) - centre) / scale
         if not np.isfinite(self._range).all():
             source.refuse_infinite(0, n)
-        self._frame, self._starts = np.array([centre, 1 / scale]), np.zeros(n, bool)
-        self._starts[source.breaks[:-1]] = True
+        starts[source.breaks[:-1]] = True
+        self.series = Series(y, starts, float(centre), 1 / float(scale))
         self.advance: Callable[[int], None] = lambda samples: None
+
+    def __len__(self) -> int:
+        return len(self.series.y)
 
     @contextlib.contextmanager
     def reporting(self, total: int | None) -> Iterator[None]:
@@ -72,61 +88,110 @@ class Record:
 
     def excerpt(self, stretches: int) -> Record:
         """That many stretches from all over a longer series, as separate segments."""
-        first = np.linspace(0, len(self.y) - _STRETCH, stretches).astype(np.int64)
+        first = np.linspace(0, len(self) - _STRETCH, stretches).astype(np.int64)
         index, part = (first[:, None] + np.arange(_STRETCH)).ravel(), copy.copy(self)
-        part.y, part._starts = self.y[index], self._starts[index]
-        part.y.flags.writeable = False  # as a source's is, so that the same compiled kernels serve
-        part._starts[::_STRETCH] = True
-        part.n = int(np.count_nonzero(~np.isnan(part.y)))
+        y, starts = self.series.y[index], self.series.starts[index]
+        y.flags.writeable = False  # as a source's is, so that the same compiled kernels serve
+        starts[::_STRETCH] = True
+        part.series, part.n = self.series._replace(y=y, starts=starts), int(np.count_nonzero(~np.isnan(y)))
         return part
 
-    def grid(self, parameters: Parameters, theta: Floats, signal: float) -> Grid:
-        """It covers the data and, where θ has one, the stationary density."""
+    def grid(
+        self,
+        parameters: Parameters,
+        theta: Floats,
+        signal: float,
+        coarseness: float = 1.0,
+        cover: tuple[float, float] = (-1e-9, 1e-9),
+    ) -> Grid:
+        """It covers the data and the interval `cover`, which holds 0; `signal` is a robust variance of x."""
         noise, drift, diffusion = parameters.split(theta)
-        low, high = self._range + np.array([-5, 5]) * math.sqrt(noise)
-        with contextlib.suppress(stationary.NotStationaryError):
-            table = stationary.density(tuple(drift), tuple(diffusion), 0.0)
-            ends = np.clip(table.quantile([_TAIL, 1 - _TAIL]) + table.origin, -1e4, 1e4)
-            low, high = min(low, ends[0]), max(high, ends[1])
-        return Grid(parameters, theta, signal, min(float(low), -1e-9), max(float(high), 1e-9))
+        low, high = (self._range + np.array([-1, 1]) * _NOISE_REACH * math.sqrt(noise)).tolist()
+        grid = lay_grid(float(noise), drift, diffusion, signal, coarseness, min(low, cover[0]), max(high, cover[1]))
+        if not len(grid.mass):
+            raise GridError(
+                f"the exact filter would need over {MAX_NODES:,} nodes, as x moves so little in one sample; "
+                "check that dt is in the model's time unit, keep every k-th sample, or use method 'moments'"
+            )
+        return grid
 
-    def _batches(self, grid: Grid) -> Iterator[Ints]:
-        """The bounds of a few stretches at a time. The stretches depend on the series and the grid alone."""
-        n = len(self.y)
-        count = math.ceil(n / max(_STRETCH, 12 * int(grid.horizons[passes.FORGETTING])))
+    def _stretches(self, forgetting: float) -> Ints:
+        """Their bounds, which depend on the series and the model alone."""
+        count = math.ceil(len(self) / max(_STRETCH, _OVERRUN * forgetting))
         count += count % 2 * (count > 1)
-        bounds, together = np.arange(count + 1) * n // count, thread_count() * max(_BATCH * count // n, 1)
-        for first in range(0, count, together):
-            batch = bounds[first : first + together + 1]
-            yield batch
-            self.advance(int(batch[-1] - batch[0]))
+        return np.arange(count + 1) * len(self) // count
 
-    def _run(self, kernel: Any, grid: Grid, chain: Any, bounds: Ints, *out: Floats) -> None:
-        kernel.threaded(len(bounds) > 2, tuple(chain), self.y, self._frame, self._starts, grid.horizons, bounds, *out)
+    def ascend(
+        self,
+        grid: Grid | None,
+        parameters: Parameters,
+        space: Space,
+        theta: Floats,
+        tolerance: float = 0.0,
+        evaluations: int = 1,
+        ranked: range = range(0),
+        final: bool = True,
+    ) -> Scores | None:
+        """Climb from θ; by default, only evaluate there. None if the likelihood is undefined at θ.
 
-    def scores(self, grid: Grid, theta: Floats, steps: Floats, ranked: bool = False) -> Scores:
-        """The log-likelihood, and how it changes with each column of `steps`, all of them small."""
-        index = np.arange(steps.shape[1])
-        group, lane = index // VARIED, 1 + index % VARIED
-        lanes = np.zeros((group.max(initial=0) + 1, len(theta), LANES)) + theta[:, None]
-        lanes[group, :, lane] += steps.T
-        chains, width = [grid.chain(models) for models in lanes], LANES * len(lanes)
-        products, stretches, outliers = np.zeros((width, width)), [], []
-        ranks = np.full(len(self.y) * ranked, np.nan)
-        for bounds in self._batches(grid):
-            rows = np.empty((len(chains), bounds[-1] - bounds[0], LANES))
-            for k, chain in enumerate(chains):
-                self._run(passes.score, grid, chain, bounds, rows[k], ranks[:0] if k else ranks)
-            outliers.append(bounds[0] + np.flatnonzero(rows[0, :, 0] < 0))
-            stretches.append(np.zeros((len(bounds) - 1, width)))
-            passes.tally(rows, bounds, stretches[-1], products)
-        sums, used = np.concatenate(stretches), LANES * group + lane
-        changes = sums[:, used].sum(0), products[used][:, used], sums[:, used]
-        return Scores(float(sums[:, 0].sum()), *changes, np.concatenate(outliers), ranks)
+        Args:
+            ranked: the evaluations that take the ranks on their way, counted from 0.
+            final: whether to go on even where θ has moved too far for the grid, or else to stop with OUTGROWN.
+        """
+        noise, _, diffusion = parameters.split(theta)
+        # A Kalman filter forgets by e in about σ over a step of x.
+        bounds = self._stretches(
+            grid.forgetting if grid else FORGOTTEN * math.sqrt(abs(noise) / (2 * abs(diffusion[0]) + 1e-300))
+        )
+        ranks, budget = np.full(len(self) * bool(ranked), np.nan), thread_count() * (_BATCH if grid else _KALMAN_BATCH)
+        together = thread_count() * max(budget * (len(bounds) - 1) // (len(self) * thread_count()), 1)
+        state = ascent.begin(
+            parameters.cuts, space, theta, bounds, ranks, ranked.start, ranked.stop - 1, tolerance, evaluations
+        )
+        tables, status, threaded = grid and tables_for(grid, len(state.lanes)), lm.RUNNING, len(bounds) > 2
+        while status == lm.RUNNING:
+            before = int(state.cursor[ascent.DONE])
+            if grid and tables:
+                status = ascent.ascend_on_grid.threaded(
+                    threaded, state, grid, tables, self.series, together, budget, final
+                )
+            else:
+                status = ascent.ascend_linear.threaded(threaded, state, self.series, together, budget)
+            self.advance(int(state.cursor[ascent.DONE]) - before)
+        if status == lm.BAD_START:
+            return None
+        best = state.cursor[ascent.BEST]
+        return Scores(
+            theta=space.base + (space.basis * state.state[lm.BEST, : len(space.lower)]).sum(1),
+            status=status,
+            log_likelihood=-float(state.state[lm.NUMBERS, lm.COST]),
+            gradient=state.results[best, ascent.GRADIENT],
+            products=state.results[best, ascent.PRODUCTS :],
+            stretches=state.stretches[best],
+            outliers=np.flatnonzero(state.outliers[best]),
+            ranks=ranks if state.cursor[ascent.RANKED] else None,
+        )
 
-    def posterior(self, grid: Grid, theta: Floats) -> Floats:
+    def at(self, grid: Grid | None, parameters: Parameters, theta: Floats, ranked: bool = False) -> Scores:
+        """One pass, with no derivatives."""
+        scores = self.ascend(
+            grid, parameters, Space(theta, np.empty((len(theta), 0)), np.empty(0)), theta, ranked=range(ranked)
+        )
+        if scores is None:
+            raise ValueError("the likelihood overflows for this model; check that dt and y are in the model's units")
+        return scores
+
+    def posterior(self, grid: Grid | None, parameters: Parameters, theta: Floats) -> Floats:
         """The mean and the standard deviation of the hidden u, as two rows."""
-        chain, out = grid.chain(np.repeat(theta[:, None], LANES, axis=1)), np.empty((2, len(self.y)))
-        for bounds in self._batches(grid):
-            self._run(passes.smooth, grid, chain, bounds, out)
+        lanes, out = parameters.split(np.repeat(theta[:, None], LANES, axis=1)), np.empty((2, len(self)))
+        if grid is None:
+            smoother.smooth(*lanes, self.series, out)
+            return out
+        tables, bounds = tables_for(grid, 1), self._stretches(grid.forgetting)
+        passes.set_model(grid, tables, *lanes)
+        together = thread_count() * max(_BATCH * (len(bounds) - 1) // len(self), 1)
+        for first in range(0, len(bounds) - 1, together):
+            batch = bounds[first : first + together + 1]
+            passes.smooth.threaded(len(batch) > 2, grid, tables, self.series, batch, out)
+            self.advance(int(batch[-1] - batch[0]))
         return out

@@ -7,10 +7,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from fastnoise.data.source import as_source
 from fastnoise.fitting.diagnosis import diagnose
-from fastnoise.fitting.estimators import estimator
+from fastnoise.fitting.estimators import check_method, estimator
 from fastnoise.fitting.finish import finish
-from fastnoise.fitting.problem import pose
+from fastnoise.fitting.problem import check_options, pose
 from fastnoise.model import Model
 from fastnoise.result import Fit
 
@@ -46,8 +47,8 @@ def fit(
     Raises:
         ValueError: for bad input. A fit that fails is returned, with the flag `not_converged`.
     """
-    estimate_from = estimator(method)
-    problem = pose(y, dt, drift_degree, diffusion_degree, lags, bins, fixed, start)
-    estimate = estimate_from(problem)
+    options = check_options(check_method(method), drift_degree, diffusion_degree, lags, bins, fixed, start)
+    problem = pose(options, as_source(y), dt)
+    estimate = estimator(method)(problem)
     diagnosis = diagnose(problem, estimate)
     return finish(problem, estimate, diagnosis)

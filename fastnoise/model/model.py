@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -117,101 +116,106 @@ class Model:
         with np.errstate(under="ignore"):
             return np.exp(self._table.log(x))
 
-    def gamma1(self, y: ArrayLike) -> Any:
+    def gamma1(self, y: ArrayLike, derivatives: bool = False) -> Any:
         """E[x − y | y]: what M1 tends to as the lag goes to 0.
 
         Args:
             y: an observed value, or an array of them.
+            derivatives: whether to give those in the parameters too.
 
         Returns:
-            An array of the same shape, or a number.
+            An array of the same shape, or a number; with `derivatives`, that and a dict of one for each of `params`.
 
         Raises:
             ValueError: if the model has no stationary density, or y is very far from it.
         """
-        return self._given(y, lambda x, offset: offset)
+        return self._given("gamma1", y, derivatives)
 
-    def gamma2(self, y: ArrayLike) -> Any:
+    def gamma2(self, y: ArrayLike, derivatives: bool = False) -> Any:
         """E[(x − y)² | y]: M2 tends to γ2 + σ² as the lag goes to 0.
 
         Args:
             y: an observed value, or an array of them.
+            derivatives: whether to give those in the parameters too.
 
         Returns:
-            An array of the same shape, or a number.
+            An array of the same shape, or a number; with `derivatives`, that and a dict of one for each of `params`.
 
         Raises:
             ValueError: if the model has no stationary density, or y is very far from it.
         """
-        return self._given(y, lambda x, offset: offset**2)
+        return self._given("gamma2", y, derivatives)
 
-    def h1(self, y: ArrayLike) -> Any:
+    def h1(self, y: ArrayLike, derivatives: bool = False) -> Any:
         """E[(x − y)³ | y].
 
         Args:
             y: an observed value, or an array of them.
+            derivatives: whether to give those in the parameters too.
 
         Returns:
-            An array of the same shape, or a number.
+            An array of the same shape, or a number; with `derivatives`, that and a dict of one for each of `params`.
 
         Raises:
             ValueError: if the model has no stationary density, or y is very far from it.
         """
-        return self._given(y, lambda x, offset: offset**3)
+        return self._given("h1", y, derivatives)
 
-    def h2(self, y: ArrayLike) -> Any:
+    def h2(self, y: ArrayLike, derivatives: bool = False) -> Any:
         """E[(x − y)⁴ | y].
 
         Args:
             y: an observed value, or an array of them.
+            derivatives: whether to give those in the parameters too.
 
         Returns:
-            An array of the same shape, or a number.
+            An array of the same shape, or a number; with `derivatives`, that and a dict of one for each of `params`.
 
         Raises:
             ValueError: if the model has no stationary density, or y is very far from it.
         """
-        return self._given(y, lambda x, offset: offset**4)
+        return self._given("h2", y, derivatives)
 
-    def m1(self, y: ArrayLike) -> Any:
+    def m1(self, y: ArrayLike, derivatives: bool = False) -> Any:
         """E[D1(x) | y]: the slope of M1 in the lag, at lag 0.
 
         Args:
             y: an observed value, or an array of them.
+            derivatives: whether to give those in the parameters too.
 
         Returns:
-            An array of the same shape, or a number.
+            An array of the same shape, or a number; with `derivatives`, that and a dict of one for each of `params`.
 
         Raises:
             ValueError: if the model has no stationary density, or y is very far from it.
         """
-        return self._given(y, lambda x, offset: evaluate(self._table.drift, x))
+        return self._given("m1", y, derivatives)
 
-    def m2(self, y: ArrayLike) -> Any:
+    def m2(self, y: ArrayLike, derivatives: bool = False) -> Any:
         """2·E[(x − y)·D1(x) + D2(x) | y]: the slope of M2 in the lag, at lag 0.
 
         Args:
             y: an observed value, or an array of them.
+            derivatives: whether to give those in the parameters too.
 
         Returns:
-            An array of the same shape, or a number.
+            An array of the same shape, or a number; with `derivatives`, that and a dict of one for each of `params`.
 
         Raises:
             ValueError: if the model has no stationary density, or y is very far from it.
         """
-        table = self._table
-        return self._given(y, lambda x, offset: 2 * (offset * evaluate(table.drift, x) + evaluate(table.diffusion, x)))
+        return self._given("m2", y, derivatives)
 
-    def _given(self, y: ArrayLike, f: Callable[[Floats, Floats], Floats]) -> Any:
+    def _given(self, name: str, y: ArrayLike, derivatives: bool) -> Any:
         from fastnoise.model.posterior import posterior_mean  # so that a Model alone does not load Numba
 
-        return posterior_mean(self._table, self.sigma, y, f)
+        return posterior_mean(name, self._table, self._parameters, self.sigma, y, derivatives)
 
 
-def model_of(parameters: Parameters, theta: Floats) -> Model:
-    """An entry that is not finite, as a failed fit may leave, reads as 0."""
-    noise, drift, diffusion = parameters.split(np.where(np.isfinite(theta), theta, 0.0))
-    return Model(drift.tolist(), diffusion.tolist(), math.sqrt(max(noise, 0)))
+def model_of(parameters: Parameters, values: Floats, near: float | None = None) -> Model:
+    """From `parameters.values`."""
+    sigma, drift, diffusion = parameters.split(values)
+    return Model(drift.tolist(), diffusion.tolist(), float(sigma), near=near)
 
 
 def require_model(model: Any) -> Model:

@@ -1,6 +1,7 @@
 """The owner of θ, the vector that a fit moves: its entries' names, order, units and bounds.
 
 θ is (σ², d10, d11, …, d20, d21, …). Other code asks `Parameters` where something is, or has it `split` θ.
+Kernels get its arrays: `kernels/model/theta.py` cuts θ by them, and `kernels/model/space.py` changes its units.
 """
 
 from __future__ import annotations
@@ -15,7 +16,6 @@ import numpy as np
 
 from fastnoise import checks
 from fastnoise._types import Floats
-from fastnoise.model.polynomials import substitution
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,9 @@ class Parameters:
     Attributes:
         entries, names, size: in the order of θ.
         noise, drift, diffusion, coefficients: where σ², D1, D2 and the last two together are in θ.
+        is_linear: whether the drift is linear and the diffusion constant, so that x is Gaussian.
         cuts: the same, for kernels; see `kernels/model/theta.py`.
-        lower, squared: of each entry, as arrays.
+        lower, squared, powers: of each entry, as arrays; the last holds the powers of [y] and [t] in its unit.
     """
 
     def __init__(self, drift_degree: int, diffusion_degree: int) -> None:
@@ -72,6 +73,10 @@ class Parameters:
         self.cuts = np.array([self.noise, self.drift.start, self.diffusion.start, self.diffusion.stop])
         self.lower = np.array([entry.lower for entry in self.entries])
         self.squared = np.array([entry.squared for entry in self.entries])
+        self.is_linear = (drift_degree, diffusion_degree) == (1, 0)
+        self.powers = np.array([(e.value_power, e.time_power) for e in self.entries], float) * (
+            1 + self.squared[:, None]
+        )
 
     def __getitem__(self, name: str) -> Parameter:
         return self.entries[self.names.index(name)]
@@ -87,9 +92,9 @@ class Parameters:
         theta[self.drift][: len(drift)], theta[self.diffusion][: len(diffusion)] = drift, diffusion
         return theta
 
-    def held_as(self, name: str, value: float) -> float:
-        """What θ holds for a parameter of this value."""
-        return value**2 if self[name].squared else value
+    def partial(self, values: Mapping[str, float]) -> Floats:
+        """θ with these parameters' values, and NaN for the others."""
+        return np.array([values.get(entry.name, math.nan) ** (1 + entry.squared) for entry in self.entries])
 
     def check(self, what: str, given: Any) -> dict[str, float]:
         """A user's values for some of the parameters; `what` is the argument that gave them."""
@@ -104,18 +109,25 @@ class Parameters:
                 raise ValueError(f"{what}[{name!r}] is {value!r}; give {self[name].lower:g} or more")
         return values
 
-    def rescaling(self, centre: float, scale: float, dt: float) -> Floats:
-        """The matrix that takes θ in x to θ in v, where x = centre + scale·v and the new unit of time is dt."""
-        matrix = np.zeros((self.size, self.size))
-        for k, entry in enumerate(self.entries):
-            power = 1 + entry.squared
-            matrix[k, k] = scale ** (-power * entry.value_power) * dt ** (-power * entry.time_power)
-        # A shift of x mixes each polynomial's coefficients.
-        matrix[self.drift, self.drift] = substitution(self.drift_degree + 1, centre, scale) * (dt / scale)
-        matrix[self.diffusion, self.diffusion] = substitution(self.diffusion_degree + 1, centre, scale) * (
-            dt / scale**2
-        )
-        return matrix
+    # These take any number of θs, along the last axis.
+
+    def values(self, theta: Floats) -> Floats:
+        """The parameters themselves. An entry that is not finite, as a failed fit may leave, reads as 0."""
+        return self._roots(np.where(np.isfinite(theta), theta, 0.0))
+
+    def slopes(self, pivot: Floats, variances: Floats) -> Floats:
+        """A parameter's error over its entry's. A root's is how far it moves when its square rises by its error."""
+        rise = self._roots(np.maximum(pivot, 0) + np.sqrt(abs(variances))) + self._roots(pivot)
+        return 1 / np.where(self.squared & (rise != 0), rise, 1)
+
+    def intervals(self, values: Floats, pivot: Floats, half: Floats, no_noise: Any) -> tuple[Floats, Floats]:
+        """pivot ± half in θ, widened to hold the values. Where σ cannot be told from 0, its interval starts there."""
+        low, high = self._roots(pivot - half), self._roots(pivot + half)
+        low[..., self.noise] = np.where(no_noise, 0, low[..., self.noise])
+        return np.minimum(low, values), np.maximum(high, values)
+
+    def _roots(self, theta: Floats) -> Floats:
+        return np.where(self.squared, np.sqrt(np.maximum(theta, 0)), theta)
 
 
 @functools.cache

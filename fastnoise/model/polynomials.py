@@ -1,4 +1,4 @@
-"""Polynomials as arrays of coefficients in ascending powers, changes of coordinate, and small products."""
+"""Polynomials as arrays of coefficients in ascending powers, and changes of coordinate."""
 
 from __future__ import annotations
 
@@ -67,9 +67,3 @@ def apply_generator(drift: Coefficients, diffusion: Coefficients, f: Coefficient
     """D1·f′ + D2·f″: the rate at which the mean of f(x) changes."""
     slope = derivative(f)
     return add(np.convolve(drift, slope), np.convolve(diffusion, derivative(slope)))
-
-
-def product(a: Floats, b: Floats) -> Floats:
-    """a @ b, in slices too small for BLAS to start its threads, which would then spin on the kernels' cores."""
-    rows = max(2**18 // max(b.size, 1), 1)
-    return a @ b if rows >= len(a) else np.concatenate([a[k : k + rows] @ b for k in range(0, len(a), rows)])

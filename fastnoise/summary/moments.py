@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from fastnoise._types import Floats, Ints
 from fastnoise.data.source import as_source
-from fastnoise.summary.sample import check_bins, check_lags, each_lag, take_sample
-from fastnoise.summary.sums import Lags, accumulate
-
-DEFAULT_BINS = 40
+from fastnoise.kernels.summary.ordered import PAPER_BINS, even_edges
+from fastnoise.kernels.summary.tiles import COUNT, Plan
+from fastnoise.summary.choices import check_bins, check_lags, each_lag, require_room
+from fastnoise.summary.sample import take_sample
+from fastnoise.summary.sums import accumulate
 
 
 def ratio(top: Any, bottom: Any) -> Floats:
@@ -112,10 +114,11 @@ def conditional_moments(
     """
     source = as_source(y)
     step, edges = source.step(dt), check_bins(bins)
-    steps = each_lag(check_lags(4 if lags is None else lags, source))
+    steps = each_lag(check_lags(lags))
+    require_room(int(steps[-1]), source.longest)
     if not isinstance(edges, np.ndarray):
-        edges = take_sample(source, 2).even_edges(edges or DEFAULT_BINS)
-    sums = accumulate(source, edges, Lags.single(steps))
-    if sums.n == 0:
+        edges = even_edges(take_sample(source, 2).ordered, edges or PAPER_BINS)
+    sums, _ = accumulate(source, Plan(0.0, 1.0, math.inf, edges, steps, steps))
+    if not sums.all_samples[:, COUNT].any():
         raise ValueError("y has only gaps; give a series with values (is this the right column?)")
     return Moments(edges, steps, step, sums.all_pairs[1:-1], sums.all_samples[1:-1])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from fastnoise import progress
 from fastnoise._types import Floats
 from fastnoise._version import __version__
-from fastnoise.fitting.fit import fit
+from fastnoise.fitting.each import fit_batch
+from fastnoise.fitting.problem import check_options
 from fastnoise.kernels.runtime.compile import serial
 from fastnoise.kernels.simulation.random import WIDTH
 from fastnoise.model import Model
@@ -71,18 +72,18 @@ def lanes_for(n: int) -> int:
     return min(WIDTH, 1 << max(SCRATCH // n, 1).bit_length() - 1)
 
 
-def _series(batch: Batch, pause: Callable[[], None]) -> Iterator[Any]:
-    """Each is valid until the next is asked for."""
+def _series(batch: Batch, pause: Callable[[], None]) -> Iterator[Sequence[Any]]:
+    """A few at a time, each valid until the next is asked for."""
     walk = functools.partial(Walk, batch.model, batch.dt, substeps=batch.substeps)
     lanes = lanes_for(batch.n)
     for first in range(0, len(batch.seeds), lanes):
         seeds = batch.seeds[first : first + lanes]
         if batch.n > LONGEST_HELD:
-            yield from (Replay(walk([seed]), batch.n, pause) for seed in seeds)
+            yield from ([Replay(walk([seed]), batch.n, pause)] for seed in seeds)
         else:
             values = _scratch.take(len(seeds), batch.n)
             walk(seeds).fill(values)
-            yield from values
+            yield list(values)
 
 
 def run_batch(batch: Batch, stop: threading.Event | None = None) -> tuple[NDArray[np.void], float]:
@@ -95,17 +96,20 @@ def run_batch(batch: Batch, stop: threading.Event | None = None) -> tuple[NDArra
             raise CancelledError
 
     blas.single_threaded()  # not undone here, since the setting may be shared with batches on other threads
-    began, found = time.perf_counter(), []
+    began, first, methods = time.perf_counter(), 0, [options["method"] for options in batch.options]
+    table, checked = (
+        np.zeros((len(batch.seeds), len(methods)), rows.row_type(batch.parameters, methods)),
+        [check_options(**options) for options in batch.options],
+    )
+    table["point"], table["method"] = batch.point, methods
+    table["replicate"], table["seed"] = np.array(batch.replicates)[:, None], np.array(batch.seeds)[:, None]
     with serial(), progress.hidden():
-        for replicate, seed, y in zip(batch.replicates, batch.seeds, _series(batch, pause), strict=True):
-            for options in batch.options:
-                pause()
-                try:
-                    fields = rows.outcome(fit(y, dt=batch.dt, **options))
-                except (CancelledError, MemoryError, OSError, ImportError):
-                    raise  # faults of the machine, not of the series: the cell stays to be done
-                except Exception as error:
-                    fields = rows.failure(error, len(batch.parameters))
-                found.append((batch.point, replicate, options["method"], seed, *fields))
-    table = np.array(found, rows.row_type(batch.parameters, [options["method"] for options in batch.options]))
-    return table.reshape(len(batch.seeds), -1), time.perf_counter() - began
+        for series in _series(batch, pause):
+            for column, options in enumerate(checked):
+                together = 1 if options.method == "likelihood" else len(series)  # so that a pause is never far off
+                for k in range(0, len(series), together):
+                    pause()
+                    outcomes = fit_batch(options, series[k : k + together], batch.dt)
+                    rows.fill(table[first + k : first + k + together, column], batch.parameters, outcomes)
+            first += len(series)
+    return table, time.perf_counter() - began

@@ -7,24 +7,17 @@ from numpy.typing import NDArray
 
 from fastnoise import checks, progress
 from fastnoise._types import Ints
-from fastnoise.data.source import Source
 from fastnoise.fitting.estimators import check_method
-from fastnoise.fitting.problem import FEWEST_SAMPLES, check_model
+from fastnoise.fitting.problem import FEWEST_SAMPLES, check_options
 from fastnoise.simulation.scheme import MAX_SUBSTEPS, prepare
-from fastnoise.summary.sample import check_bins, check_lags, each_lag
+from fastnoise.summary.choices import require_room
 from fastnoise.sweeps.study import Study
 
 
 def check_fits(study: Study) -> None:
     shortest = checks.whole("n", int(study.points["n"].min()), FEWEST_SAMPLES)
     for method in study.methods:
-        options = study.options(check_method(method))
-        _, held, _ = check_model(*study.degrees, options.get("fixed"), options.get("start"))
-        check_bins(options.get("bins"), least=max(3, max(study.degrees) + 1))
-        least = 1 if "sigma" in held and method != "lind" else 2
-        lags = check_lags(options.get("lags"), Source([], np.array([0, shortest])), least)
-        if method == "lind":
-            each_lag(lags)
+        require_room(check_options(**study.options(check_method(method))).last_lag, shortest)
 
 
 def check_points(study: Study, wanted: NDArray[np.bool_]) -> Ints:

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnoise.fitting.each import SUFFIXES
 from fastnoise.io import durable, formats
 from fastnoise.io.locking import sole_writer
 from fastnoise.io.sweeps import Tables, read_tables, write_tables
+from fastnoise.result import spelt
 from fastnoise.sweeps import rows
 from fastnoise.sweeps.study import Study
 
@@ -83,14 +85,12 @@ class Sweep:
             "seed": table["seed"][done],
             "status": _words(table["status"][done], rows.STATUSES.__getitem__),
             "converged": table["status"][done] == rows.OK,
-            "flags": _words(
-                table["flags"][done], lambda bits: ",".join(f for k, f in enumerate(flags) if bits >> k & 1)
-            ),
+            "flags": _words(table["flags"][done], lambda bits: spelt(bits, flags)),
             "n": truth["n"],
             "dt": truth["dt"],
         }
         for name in (truth.dtype.names or ())[2:]:
-            found = {name + end: table[name + end][done] for end in rows.SUFFIXES if name in self.study.parameters}
+            found = {name + end: table[name + end][done] for end in SUFFIXES if name in self.study.parameters}
             leading = dict(list(found.items())[:2])
             columns |= leading | {f"{name}_true": truth[name]} | found
         columns["error"] = _words(table["error"][done], bytes.decode)

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastnoise.result import FLAGS, Fit
+from fastnoise.fitting.each import SUFFIXES, Outcomes, reason
+from fastnoise.result import FLAGS
 from fastnoise.sweeps.study import Study
 
 STATUSES = ("pending", "ok", "not_converged", "failed")
 PENDING, OK, NOT_CONVERGED, FAILED = range(len(STATUSES))
-SUFFIXES = ("", "_stderr", "_low", "_high", "_first")
 ERROR_BYTES = 120
 _SEED_BITS = 53  # so that a seed survives being read as a float, by pandas or from JSON
 
@@ -36,17 +38,15 @@ def row_type(parameters: Sequence[str], methods: Sequence[str]) -> np.dtype:
     )
 
 
-def outcome(fit: Fit) -> tuple:
-    """A row's fields from `status` on."""
-    columns = fit.params.values(), fit.stderr.values(), fit.interval().values(), fit.first_estimate.params.values()
-    numbers = [x for value, error, bounds, first in zip(*columns, strict=True) for x in (value, error, *bounds, first)]
-    flags = sum(1 << FLAGS.index(flag) for flag in fit.flags)
-    # A NaN's sign depends on how it arose; one spelling keeps files equal byte for byte.
-    return OK if fit.converged else NOT_CONVERGED, flags, *(x if x == x else np.nan for x in numbers), b""
-
-
-def failure(error: Exception, parameters: int) -> tuple:
-    """The same for a fit that raised."""
-    text = str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
-    cut = text.encode(errors="replace")[:ERROR_BYTES].decode(errors="ignore").encode()
-    return FAILED, 0, *[np.nan] * (parameters * len(SUFFIXES)), cut
+def fill(rows: NDArray[np.void], parameters: Sequence[str], outcomes: Outcomes) -> None:
+    """The fields from `status` on."""
+    failed = np.array([error is not None for error in outcomes.errors])
+    rows["status"] = np.where(
+        failed, FAILED, np.where(outcomes.flags & 1 << FLAGS.index("not_converged"), NOT_CONVERGED, OK)
+    )
+    rows["flags"] = outcomes.flags
+    for (j, name), (k, suffix) in itertools.product(enumerate(parameters), enumerate(SUFFIXES)):
+        rows[name + suffix] = outcomes.numbers[:, j, k]
+    for k, error in enumerate(outcomes.errors):
+        if error is not None:
+            rows["error"][k] = reason(error).encode(errors="replace")[:ERROR_BYTES].decode(errors="ignore").encode()

@@ -1,11 +1,17 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.ndimage import uniform_filter1d
 
 import fastnoise as fn
 from fastnoise.kernels.runtime.compile import serial
 from tests import twins
 from tests.processes import LAWS, noisy, series
+
+
+def on_a_grid(sigma):
+    """As good as linear, but not for the choice of filter."""
+    return fn.Model([0.5, -1], [1, 0, 1e-14], sigma)
 
 
 def with_gaps(y):
@@ -17,8 +23,8 @@ def with_gaps(y):
 @pytest.mark.parametrize("sigma", [0, 0.01, 0.1, 1, 3])
 @pytest.mark.parametrize("dt", [0.01, 0.3])
 @pytest.mark.parametrize("gaps", [False, True])
-def test_it_is_the_kalman_filter_for_a_gaussian_process(sigma, dt, gaps):
-    model, y = noisy("ou", sigma), series("ou", sigma, 9000, dt)
+def test_the_grid_is_the_kalman_filter_for_a_gaussian_process(sigma, dt, gaps):
+    model, y = on_a_grid(sigma), series("ou", sigma, 9000, dt)
     y = with_gaps(y) if gaps else y
     total, mean, std = twins.kalman(y, sigma, model.drift, 1.0, dt)
     assert abs(fn.log_likelihood(y, model, dt=dt) - total) < 2e-5 * len(y)
@@ -66,8 +72,9 @@ def test_smoothing_beats_any_moving_average_and_knows_its_error():
     assert 0.93 < np.mean(abs(clean.mean - x) < 2 * clean.std) < 0.97
 
 
-def test_threads_change_no_bit():
-    arguments = series("benchmark", 1, 30_000), noisy("benchmark", 1)
+@pytest.mark.parametrize("name", ["benchmark", "ou"])
+def test_threads_change_no_bit(name):
+    arguments = series(name, 1, 30_000), noisy(name, 1)
     with serial():
         alone = fn.log_likelihood(*arguments, dt=0.01)
     assert fn.log_likelihood(*arguments, dt=0.01) == alone
@@ -79,10 +86,54 @@ def test_threads_change_no_bit():
         ([np.nan] * 5, noisy("ou", 1), "only gaps"),
         ([0, np.inf], noisy("ou", 1), "inf at sample 1"),
         ([0, 1], fn.Model([0, 1], [1]), "no stationary density"),
-        ([0, 1], fn.Model([0, -1e-12], [1e-12]), "check that dt"),
+        ([0, 1], fn.Model([0, -1e-12], [1e-12, 0, 1e-14]), "check that dt"),
     ],
 )
 def test_bad_input(y, model, cause):
     for function in fn.log_likelihood, fn.smooth:
         with pytest.raises(ValueError, match=cause):
             function(y, model, dt=1)
+
+
+@pytest.mark.parametrize("sigma", [0, 0.01, 1, 3])
+@pytest.mark.parametrize("dt", [0.001, 0.3, 4])
+@pytest.mark.parametrize("gaps", [False, True])
+def test_the_kalman_filter_matches_its_twin(sigma, dt, gaps):
+    model, y = noisy("ou", sigma), series("ou", sigma, 9000, dt)
+    y = with_gaps(y) if gaps else y
+    total, mean, std = twins.kalman(y, sigma, model.drift, 1.0, dt)
+    assert fn.log_likelihood(y, model, dt=dt) == pytest.approx(total, abs=2e-3)  # a surprise adds its floor
+    clean = fn.smooth(y, model, dt=dt)
+    np.testing.assert_allclose([clean.mean, clean.std], [mean, std], atol=1e-7)
+
+
+def test_the_kalman_likelihood_is_the_dense_gaussian_one():
+    y, t = with_gaps(series("ou", 0.5, 400, 0.1)), 0.1 * np.arange(400)
+    covariance, seen = np.exp(-abs(t - t[:, None])) + 0.25 * np.eye(400), ~np.isnan(y)
+    dense = stats.multivariate_normal(np.full(seen.sum(), 0.5), covariance[seen][:, seen]).logpdf(y[seen])
+    assert fn.log_likelihood(y, noisy("ou", 0.5), dt=0.1) == pytest.approx(dense, abs=1e-9)
+
+
+@pytest.mark.parametrize("sigma", [0, 0.1, 0.5])
+def test_both_filters_treat_spikes_and_jumps_alike(sigma):
+    y = series("ou", sigma, 3000, 0.003).copy()
+    size = 8 * np.hypot(sigma, 0.08)
+    y[[300, 700, 701, 1500]] -= size * np.sign(y[[300, 700, 701, 1500]] - 0.5) * [1, 1, 1, 0.7]
+    y[2000:] -= size * np.sign(y[2000] - 0.5) * np.exp(-0.003 * np.arange(1000))
+    linear, grid = noisy("ou", sigma), on_a_grid(sigma)
+    assert fn.log_likelihood(y, linear, dt=0.003) > twins.kalman(y, sigma, linear.drift, 1.0, 0.003)[0] + 20
+    assert fn.log_likelihood(y, linear, dt=0.003) == pytest.approx(fn.log_likelihood(y, grid, dt=0.003), abs=0.3)
+    ours, theirs = fn.smooth(y, linear, dt=0.003), fn.smooth(y, grid, dt=0.003)
+    assert np.quantile(abs(ours.mean - theirs.mean), 0.99) < 0.02
+
+
+def test_both_filters_give_the_same_fit():
+    y, options = with_gaps(series("ou", 0.5, 20_000, 0.05)), {"dt": 0.05, "method": "likelihood"}
+    y[[5000, 15_001, 15_003]] += 6
+    linear, grid = fn.fit(y, diffusion_degree=0, **options), fn.fit(y, fixed={"d21": 0, "d22": 0}, **options)
+    for name, error in linear.stderr.items():
+        assert (linear.params[name], error) == pytest.approx((grid.params[name], grid.stderr[name]), abs=0.1 * error)
+    assert linear.details["aic"] == pytest.approx(grid.details["aic"], abs=0.3)
+    assert linear.details["outlier_positions"].tolist() == grid.details["outlier_positions"].tolist() != []
+    np.testing.assert_allclose(linear.details["rank_correlations"], grid.details["rank_correlations"], atol=1e-3)
+    assert linear.details["log_likelihood"] == pytest.approx(fn.log_likelihood(y, linear.model, dt=0.05), abs=1e-6)

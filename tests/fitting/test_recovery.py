@@ -1,11 +1,16 @@
 """Each method finds the truth within its own errors. Bias and coverage to a few percent are in scripts/accuracy.py."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import fastnoise as fn
-from fastnoise.filtering.record import Record
+from fastnoise import progress
+from fastnoise.data.source import as_source
+from fastnoise.fitting.estimators import likelihood
+from fastnoise.fitting.problem import check_options, pose
 from tests import twins
 from tests.processes import MODELS, assert_recovers, noisy, series, values
 
@@ -79,11 +84,15 @@ def test_the_likelihood_has_the_kalman_filters_maximum():
 
 @pytest.mark.parametrize(("outliers", "most"), [(1, 4), (10, 9)])
 def test_outliers_cost_a_long_likelihood_fit_few_passes(outliers, most, monkeypatch):
-    y, lengths, scores = series("benchmark", 1, 600_000).copy(), [], Record.scores
+    y, filtered = series("benchmark", 1, 600_000).copy(), []
     y[1000::50_000][:outliers] += 12
-    monkeypatch.setattr(Record, "scores", lambda self, *rest: lengths.append(self.n) or scores(self, *rest))
+    monkeypatch.setattr(
+        progress,
+        "bar",
+        lambda total, unit, label: contextlib.nullcontext(filtered.append if label == "filtering" else abs),
+    )
     fit = fn.fit(y, dt=0.01, method="likelihood")
-    assert fit.converged and fit.details["outliers"] > 0 and lengths.count(len(y)) <= most
+    assert fit.converged and fit.details["outliers"] > 0 and 2 <= sum(filtered) / len(y) <= most + 2  # two for excerpts
     assert fit.params == pytest.approx(noisy("benchmark", 1).params, abs=0.12)
 
 
@@ -144,3 +153,11 @@ def test_bins_and_lags_can_be_given():
     assert_recovers(fit, noisy("ou", 0.5))
     np.testing.assert_allclose(fit.details["edges"], [-2, -1, 0, 1, 2, 3], atol=1e-12)
     assert fit.details["lag_windows"].tolist() == [[1, 1], [3, 3], [9, 9]]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_very_short_series_gets_a_coarse_grid(seed):
+    """The work of building the chain, which would have no bound beside a root of D2."""
+    y = fn.simulate(noisy("ou", 0.3), 60, dt=0.3, seed=seed)
+    peak = likelihood.estimate(pose(check_options("likelihood"), as_source(y), 0.3)).peak
+    assert peak.converged and peak.grid.moves.sum() * peak.grid.reach < 5e5

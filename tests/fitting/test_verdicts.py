@@ -5,7 +5,8 @@ from scipy.signal import lfilter
 
 import fastnoise as fn
 from fastnoise.fitting.diagnosis import ranks as checks
-from fastnoise.quantiles import fisher_as_normal, student
+from fastnoise.kernels.fitting.tails import fisher_as_normal, student_below
+from fastnoise.quantiles import student
 from tests.processes import MODELS, assert_recovers, noisy, series
 
 every_method = pytest.mark.parametrize("method", ["lind", "moments", "likelihood"])
@@ -113,3 +114,19 @@ def test_quantiles_match_scipy(freedom):
     for level in 0.001, 0.6, 0.975, 0.9998:
         assert student(level, freedom) == pytest.approx(stats.t.ppf(level, freedom), rel=3e-4)
     assert fisher_as_normal(stats.f.ppf(0.995, 12, 50), 12, 50) == pytest.approx(stats.norm.ppf(0.995), abs=0.02)
+
+
+@pytest.mark.parametrize("freedom", [1, 2, 3, 8, 15, 62, 63])
+def test_students_distribution_matches_scipy(freedom):
+    for t in -6.0, -2.0, 0.0, 0.3, 4.0, np.inf:
+        assert student_below(t, freedom) == pytest.approx(stats.t.cdf(t, freedom), abs=1e-14)
+
+
+def test_the_sums_over_ranks_match_numpy():
+    ranks = np.random.default_rng(0).random(3000) ** 1.1
+    ranks[::7] = np.nan
+    found, u = checks.check(ranks), 2 * ranks - 1
+    np.testing.assert_array_equal(found.counts, np.histogram(ranks, 20, (0, 1))[0])
+    for row, values in zip(found.correlations, (u, u * u), strict=True):
+        z = np.nan_to_num(values - np.nanmean(values))
+        np.testing.assert_allclose(row, [z[lag:] @ z[:-lag] / (z @ z) for lag in range(1, 11)], atol=1e-13)

@@ -1,11 +1,10 @@
-"""The model's side of both costs, with its derivatives, through the compiled loops with a single evaluation."""
+"""The model's side of both costs, with its derivatives."""
 
 import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
 
-from fastnoise.kernels.fitting import binned, lind
-from fastnoise.kernels.fitting import levenberg as lm
+from fastnoise.kernels.fitting.cost import Cost, predicted_at
 from fastnoise.model.parameters import parameters_of
 from tests import twins
 
@@ -20,29 +19,20 @@ EDGES, POINTS = np.array([-1.3, -0.6, 0.0, 0.2, 1.4]), np.array([-1.1, 0.1, 1.3]
 TAUS = np.array([[1.0, 1.0], [6.0, 6.0]])
 
 
-def every_parameter(theta):
-    return np.array(theta, float), np.zeros(len(theta)), np.eye(len(theta)), np.full(len(theta), -np.inf)
-
-
-def cuts(theta, split):
-    return parameters_of(split - 2, len(theta) - split - 1).cuts
+def evaluate(theta, split, marks, taus, bins, nodes):
+    cuts, finer = parameters_of(split - 2, len(theta) - split - 1).cuts, 10.0
+    cost = Cost(cuts, marks, taus, np.zeros((bins, 4)), 0.0, finer, 1.0, 20.0)
+    defined, out = predicted_at(cost, nodes, np.array(theta, float))
+    assert defined
+    return out[:, : len(theta) + 1].reshape(bins, 4, -1)
 
 
 def paper(theta, split):
-    out, data = np.zeros((len(POINTS), 4, len(theta) + 1)), np.ones((len(POINTS), 4))
-    status, _ = lind.minimise(*every_parameter(theta), cuts(theta, split), POINTS, data, data, 0.5, 1, out)
-    assert status != lm.BAD_START
-    return out
+    return evaluate(theta, split, POINTS, np.empty((0, 2)), len(POINTS), 50 if split > 3 else None)
 
 
 def exact(theta, split, backward=False):
-    out, observed = np.zeros((4, 4, len(theta) + 1)), np.zeros((4, 4))
-    grid = np.sinh(np.linspace(-2.6, 2.6, 500)) if backward or split > 3 else None
-    model = cuts(theta, split), EDGES, TAUS, grid, np.array([0.5, 0, 0.05, 0.01])
-    weights = np.tile(np.eye(4), (4, 1, 1)), np.empty((16, 0))
-    status, _ = binned.minimise(*every_parameter(theta), *model, observed, *weights, 0.0, 1, out)
-    assert status != lm.BAD_START
-    return out
+    return evaluate(theta, split, EDGES, TAUS, len(EDGES) - 1, 50 if backward or split > 3 else None)
 
 
 @pytest.mark.parametrize("name", ["heavy tails", "gaussian", "double well"])

@@ -69,9 +69,7 @@ def test_eight_processes_on_an_empty_cache_and_then_a_damaged_one(tmp_path):
     """Half of them call the kernel with another signature first. It is a small one, to keep the test short."""
     code = """
         import os
-        from fastnoise.cli.common import announce_compiling
-        from fastnoise.kernels.summary.lags import add_tiles
-        announce_compiling()
+        from fastnoise.kernels.summary.tiles import add_tiles
         out = np.zeros((1, 4))
         for kind in ["f4", "f8"][:: 1 - 2 * (os.getpid() % 2)]:
             add_tiles(np.array([[0.5, 2, 4.5, 8]], kind), 0, 1, out)
@@ -113,3 +111,24 @@ def test_a_long_fit_shows_progress_and_stops_on_ctrl_c():
         seen += process.stderr.read(1)
     process.send_signal(signal.SIGINT)
     assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+
+
+def test_compile_fills_the_cache_for_any_number_of_threads(tmp_path):
+    code = "from fastnoise.cli import main; main(['compile', 'simulate'])"
+    folder, notes = start(code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_NUM_THREADS="1").communicate()
+    assert folder.startswith(str(tmp_path)) and "Ready: simulation" in notes
+    code = "[fn.simulate(fn.Model([1, -1], [1, -1, 1]), n, dt=0.01, paths=40) for n in (10, 10**5)]"
+    assert start(code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_NUM_THREADS="2").communicate() == ("", "")
+
+
+def test_an_untried_numba_compiles_the_plain_way_and_the_library_says_why_it_waits(tmp_path):
+    code = """
+        from fastnoise.kernels.runtime import linking
+        linking.TRIED = (0, 0), (0, 0)
+        from fastnoise.kernels.summary.tiles import add_tiles
+        out = np.zeros((1, 4))
+        add_tiles(np.array([[1.0, 4, 9, 16]]), 0, 1, out)
+        print(out.tolist())
+    """
+    out, notes = start(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate()
+    assert out.strip() == SQUARES and "the cache does not have them yet" in notes

@@ -20,11 +20,11 @@ def valley(p):
 
 def run(residuals, start, lower=-math.inf, limit=200, sign=1):
     lower = np.full(len(start), lower, float)
-    state, status = lm.begin_from_python(np.array(start, float), lower, 1e-14, 0.0, limit), lm.RUNNING
+    state, status = lm.begin(np.array(start, float), lower, 1e-14, 0.0, limit), lm.RUNNING
     while status == lm.RUNNING:
         p = state[lm.TRIAL, : len(start)]
         r, jacobian = residuals(p), np.array([residuals(p + 1e-30j * e).imag * 1e30 for e in np.eye(len(p))])
-        status = lm.advance_from_python(state, r @ r / 2, sign * jacobian @ r, jacobian @ jacobian.T)
+        status = lm.advance(state, r @ r / 2, sign * jacobian @ r, jacobian @ jacobian.T)
     return status, state[lm.BEST, : len(start)]
 
 

@@ -6,9 +6,15 @@ from hypothesis import strategies as st
 import fastnoise as fn
 from fastnoise.data.source import as_source
 from fastnoise.kernels.runtime.compile import serial
+from fastnoise.kernels.summary.tiles import Plan
 from fastnoise.summary import sums
 from tests import twins
 from tests.processes import series
+
+
+def plan(edges, last, pooled=True, spike=np.inf):
+    last = np.array(last)
+    return Plan(0.0, 1.0, spike, edges, np.append(1, last[:-1] + 1) if pooled else last, last)
 
 
 @st.composite
@@ -35,10 +41,12 @@ def test_single_lags_match_the_twin(record, lags):
 
 
 @settings(derandomize=True, deadline=None, max_examples=40, database=None)
-@given(records(), st.integers(4, 69))
-def test_windows_of_lags_match_the_twin(record, longest):
-    (segments, edges), lags, windows = record, np.arange(1, longest + 1), sums.Lags.octaves(longest)
-    found = sums.accumulate(as_source(segments), edges, windows).all_pairs[1:-1]
+@given(
+    records(), st.sets(st.integers(1, 69), min_size=2, max_size=9).map(sorted).filter(lambda last: last[-1] > len(last))
+)
+def test_windows_of_lags_match_the_twin(record, last):
+    (segments, edges), lags, windows = record, np.arange(1, last[-1] + 1), plan(record[1], last)
+    found = sums.accumulate(as_source(segments), windows)[0].all_pairs[1:-1]
     counts, m1, m2, _ = np.nan_to_num(twins.moments(segments, edges, lags))
     each = np.stack([counts, counts * m1, counts * m2, counts * lags], axis=2)
     np.testing.assert_allclose(found, np.add.reduceat(each, windows.first - 1, axis=1), rtol=1e-10, atol=1e-8)
@@ -56,18 +64,23 @@ def test_errors_and_defaults_are_the_papers():
     )
 
 
-@pytest.mark.parametrize("lags", [sums.Lags.single(np.array([1, 2, 3, 4, 9])), sums.Lags.octaves(40)])
-def test_chunks_and_threads_change_no_bit(monkeypatch, lags):
+@pytest.mark.parametrize(("last", "pooled"), [([1, 2, 3, 4, 9], False), ([1, 2, 4, 8, 16, 40], True)])
+def test_chunks_and_threads_change_no_bit(monkeypatch, last, pooled):
     monkeypatch.setattr(sums, "_TILE", 1500)  # several tiles to a block, as in a long series
     y, edges = series("benchmark", 1, 300_000).copy(), np.linspace(-2, 4, 11) ** 3
     y[::9001] = np.nan
-    whole = sums.accumulate(as_source(y), edges, lags)
+    spikes, asked = [*range(5, 300_000, 1499), *range(20_000, 21_000, 40)], plan(edges, last, pooled, 35.0)
+    y[spikes] = 1e6
+    whole, found = sums.accumulate(as_source(y), asked)
     monkeypatch.setattr(sums, "CHUNK", 7000)
     with serial():
-        pieces = sums.accumulate(as_source(y), edges, lags)
+        pieces, again = sums.accumulate(as_source(y), asked)
     np.testing.assert_array_equal(pieces.pairs, whole.pairs)
     np.testing.assert_array_equal(pieces.samples, whole.samples)
-    assert whole.n == np.isfinite(y).sum()
+    assert found.tolist() == again.tolist() == sorted(spikes)
+    y[spikes] = np.nan
+    np.testing.assert_array_equal(sums.accumulate(as_source(y), plan(edges, last, pooled))[0].pairs, whole.pairs)
+    assert whole.all_samples[:, 0].sum() == np.isfinite(y).sum()
 
 
 def test_merging_is_the_same_as_giving_segments():
@@ -85,6 +98,16 @@ def test_paths_are_never_paired():
     found = fn.conditional_moments(np.repeat(np.arange(5.0), 100).reshape(5, 100), dt=1, bins=[-1, 5])
     assert found.counts.tolist() == [[495, 490, 485, 480]]
     assert not found.M2.any()
+
+
+@pytest.mark.parametrize(
+    ("shift", "edges"), [(1e13, np.linspace(-2, 2, 12)), (0, np.array([0, 1e-320])), (0, np.array([-1e308, 0, 1e308]))]
+)
+def test_every_sample_finds_its_bin_at_the_limits_of_arithmetic(shift, edges):
+    y = series("ou", 1).round(2) + shift
+    with np.errstate(over="ignore"):
+        found = fn.conditional_moments(y, dt=1, bins=edges + shift, lags=1)
+    np.testing.assert_array_equal(found.counts, twins.moments([y], edges + shift, [1])[0])
 
 
 def test_an_offset_costs_no_digits():

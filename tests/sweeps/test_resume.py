@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import fastnoise as fn
+from fastnoise.fitting.each import fit_batch
 from fastnoise.io import durable
 from fastnoise.sweeps import batch
 from tests.io.jobs import command, progress, started, until
@@ -22,11 +23,11 @@ def fits(monkeypatch):
     """Grows by one with each fit."""
     calls = []
 
-    def counted(y, **options):
-        calls.append(options)
-        return fn.fit(y, **options)
+    def counted(options, series, dt):
+        calls.extend([options] * len(series))
+        return fit_batch(options, series, dt)
 
-    monkeypatch.setattr(batch, "fit", counted)
+    monkeypatch.setattr(batch, "fit_batch", counted)
     return calls
 
 
@@ -62,15 +63,15 @@ def test_a_different_study_is_refused(out, change):
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), MemoryError()])
 def test_an_interrupted_sweep_keeps_what_it_had(out, monkeypatch, error, fits, capsys):
-    counted, calls = batch.fit, itertools.count()
+    counted, calls = batch.fit_batch, itertools.count()
 
-    def failing(y, **options):
+    def failing(*arguments):
         if next(calls) >= 7:
             raise error
-        return counted(y, **options)
+        return counted(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(type(error)):
-        patch.setattr(batch, "fit", failing)
+        patch.setattr(batch, "fit_batch", failing)
         fn.sweep(study(replicates=4), out=out, workers=1)
     begun = fn.load(out)
     assert not begun.finished and 4 <= len(begun) == len(begun.to_dataframe()) <= 6

@@ -28,7 +28,7 @@ def correlation_time(problem: Problem) -> tuple[float, int]:
 
     The mean square increment is matched by white noise, a fast exponential and a slow one.
     """
-    sample, pilot = problem.sample, problem.pilot
+    sample, pilot = problem.sample, problem.setup.pilot
     u = np.clip(sample.values[: 2**20], *sample.quantile([0.005, 0.995])) / pilot.scale
     segment = np.repeat(np.arange(len(sample.breaks) - 1), np.diff(np.minimum(sample.breaks, len(u))))
     longest = min(len(u) // 50, int(np.diff(sample.breaks).max()) // 2, max(256, round(2 * pilot.relaxation)))

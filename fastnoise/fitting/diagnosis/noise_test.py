@@ -10,7 +10,7 @@ import numpy as np
 from fastnoise._types import Floats
 from fastnoise.fitting.estimators.climb import Peak, climb
 from fastnoise.fitting.problem import Problem
-from fastnoise.model.space import given
+from fastnoise.kernels.model.space import given, hold
 
 _CERTAIN = 10.0  # standard errors of σ² from 0 at which the likelihood ratio is not worth a second fit
 
@@ -23,11 +23,11 @@ class NoiseTest(NamedTuple):
 
 
 def against_no_noise(problem: Problem, peak: Peak, covariance: Floats) -> NoiseTest:
-    noise = problem.parameters.noise
-    statistic = peak.theta[noise] ** 2 / covariance[noise, noise]
-    if peak.theta[noise] > 0 and not statistic > _CERTAIN**2 and problem.space.size > 1:
-        quiet = problem.space.where(np.eye(len(peak.theta))[noise], 0.0)
-        starts = [given(peak.theta, covariance, noise, 0.0), peak.theta, *problem.starts()]
+    noise, theta, space = problem.parameters.noise, peak.scores.theta, problem.setup.space
+    statistic = theta[noise] ** 2 / covariance[noise, noise]
+    if theta[noise] > 0 and not statistic > _CERTAIN**2 and len(space.lower) > 1:
+        quiet = hold(space, np.eye(len(theta))[noise], 0.0)
+        starts = [given(theta, covariance, noise, 0.0), theta, *problem.starts()]
         without = climb(problem, peak.record, quiet, starts, True)
         statistic = max(2 * (peak.scores.log_likelihood - without.scores.log_likelihood), 0.0)
     return NoiseTest(float(statistic), math.erfc(math.sqrt(statistic / 2)) / 2 if statistic > 0 else 1.0)

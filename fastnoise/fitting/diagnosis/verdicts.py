@@ -9,29 +9,29 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastnoise._types import Floats, Ints
-from fastnoise.fitting.diagnosis import advice, misfit, ranks
+from fastnoise.fitting.diagnosis import advice
 from fastnoise.fitting.estimators.estimate import Estimate
-from fastnoise.fitting.estimators.matching import FEWEST_RELAXATIONS, Match
-from fastnoise.fitting.estimators.moments import NOISE_LEVEL
-from fastnoise.fitting.estimators.search import has_converged
 from fastnoise.fitting.problem import Problem
 from fastnoise.kernels.fitting import levenberg as lm
-from fastnoise.summary.sums import Sums
+from fastnoise.kernels.fitting import misfit
+from fastnoise.kernels.fitting.estimate import NOISE_LEVEL
+from fastnoise.kernels.fitting.judge import FEWEST_RELAXATIONS, Findings, judge
+from fastnoise.kernels.fitting.matching import Match
 
 if TYPE_CHECKING:
     from fastnoise.fitting.diagnosis.noise_test import NoiseTest
+    from fastnoise.fitting.diagnosis.ranks import Checks
     from fastnoise.fitting.estimators.climb import Peak
 
-_SMOOTH_LEVEL = 0.001  # the chance that a series with no noise is called too smooth
 _FEWEST_TRUSTED = 2000  # samples, for the scores' outer product to stand for the Hessian
 _NO_NOISE = 'σ cannot be told from 0, so its interval is an upper bound. If you know it is 0, set fixed={"sigma": 0}.'
 _WHERE = {
-    "lag": "how the moments grow with the lag",
-    "drift": "the shape of M1 across y",
-    "diffusion": "the shape of M2 across y",
-    "density": "M1 at the shortest lags, which mirrors the density of y",
-    "noise": "the shape of M2 at the shortest lags",
-    "joint": "the moments in many small ways",
+    misfit.LAG: "how the moments grow with the lag",
+    misfit.DRIFT: "the shape of M1 across y",
+    misfit.DIFFUSION: "the shape of M2 across y",
+    misfit.DENSITY: "M1 at the shortest lags, which mirrors the density of y",
+    misfit.NOISE: "the shape of M2 at the shortest lags",
+    misfit.JOINT: "the moments in many small ways",
 }
 
 
@@ -51,7 +51,7 @@ class Diagnosis:
     notes: tuple[str, ...] = ()
     suggested_lags: list[int] | None = None
     sigma_bound: float | None = None
-    rank_checks: ranks.Checks | None = None
+    rank_checks: Checks | None = None
     noise_test: NoiseTest | None = None
 
     def flagged(self, flag: str, sentence: str) -> Diagnosis:
@@ -61,31 +61,41 @@ class Diagnosis:
         return replace(self, notes=(*self.notes, sentence))
 
 
-def diagnose(problem: Problem, estimate: Estimate) -> Diagnosis:
-    """Every method is judged by the exact moments of its own sums, and the likelihood by its predictions too."""
-    found, sums, match = Diagnosis(estimate.covariance), estimate.lines.sums, estimate.match
+def diagnose(problem: Problem, estimate: Estimate, advise: bool = True) -> Diagnosis:
+    """Every method is judged by the exact moments of its own sums, and the likelihood by its predictions too.
+
+    Trying advice may take many times as long as the fit, so callers that keep only the flags do not `advise`.
+    """
+    solution, match, last_lag = estimate.solution, estimate.match, problem.plan.last[-1]
+    found = Diagnosis(solution.covariance)
     if match is None:
         return found.flagged(
             "noise_only",
-            f"No dynamics can be told from white noise at lags up to {sums.lags.last[-1]:,}, so only σ, the series' "
+            f"No dynamics can be told from white noise at lags up to {last_lag:,}, so only σ, the series' "
             "standard deviation, means anything. Sample faster, or record for longer.",
         )
-    found = _by_moments(found, problem, sums, match)
+    findings = judge(problem.options.request, problem.setup.space, problem.plan, match, float(estimate.n))
+    if findings.too_short:
+        found = found.flagged(
+            "too_short",
+            f"The series spans only about {match.relaxations:.2g} relaxation times, so the drift is biased and "
+            f"the error bars may not hold. Record at least {FEWEST_RELAXATIONS}, or give several trajectories.",
+        )
+    if findings.too_smooth:
+        found = _too_smooth(found, problem, estimate) if advise else found.flagged("too_smooth", "")
+    if findings.misfit != misfit.NOTHING:
+        found = _poor_fit(found, problem, estimate, findings) if advise else found.flagged("poor_fit", "")
     if estimate.peak is not None:
         found = _by_likelihood(found, problem, estimate.peak)
-    elif (
-        match.status != lm.BAD_START
-        and problem.noise_is_free
-        and match.deviate_below(problem.parameters.noise, NOISE_LEVEL)
-    ):
+    elif findings.no_noise:
         found = found.flagged("no_noise", _NO_NOISE)
-    if estimate.paper_cost is not None and _has_first_order_bias(problem, estimate, match):
+    if problem.options.request.paper and _has_first_order_bias(problem, estimate, match):
         found = found.noted(
             "The paper's method is first order in the lag, and its longest lag is "
-            f"{sums.lags.last[-1] / match.relaxation:.2g} relaxation times here. Its bias exceeds its error bars; "
+            f"{last_lag / match.relaxation:.2g} relaxation times here. Its bias exceeds its error bars; "
             "method 'moments' has no such bias."
         )
-    reason = None if has_converged(estimate.status) else lm.REASONS[estimate.status]
+    reason = None if solution.status in lm.SUCCESSES else lm.REASONS[solution.status]
     if reason or not np.isfinite(found.covariance).all():
         found = found.flagged(
             "not_converged",
@@ -95,54 +105,41 @@ def diagnose(problem: Problem, estimate: Estimate) -> Diagnosis:
     return found
 
 
-def _by_moments(found: Diagnosis, problem: Problem, sums: Sums, match: Match) -> Diagnosis:
-    if match.relaxations < FEWEST_RELAXATIONS:
-        found = found.flagged(
-            "too_short",
-            f"The series spans only about {match.relaxations:.2g} relaxation times, so the drift is biased and "
-            f"the error bars may not hold. Record at least {FEWEST_RELAXATIONS}, or give several trajectories.",
-        )
-    if match.status == lm.BAD_START:
-        return found
-    if problem.noise_is_free and match.deviate_below(problem.parameters.noise, _SMOOTH_LEVEL):
-        return _too_smooth(found, problem, sums)
-    failed = misfit.failed_tests(problem, sums, match)
-    return _poor_fit(found, problem, sums, failed) if failed else found
-
-
-def _too_smooth(found: Diagnosis, problem: Problem, sums: Sums) -> Diagnosis:
-    count, _, squares, _ = sums.all_pairs[:, 0].sum(0)
-    bound, later = math.sqrt(squares / count / 2) * problem.units.scale, advice.later_lags(problem, sums)
+def _too_smooth(found: Diagnosis, problem: Problem, estimate: Estimate) -> Diagnosis:
+    count, _, squares, _ = estimate.sums.all_pairs[:, 0].sum(0)
+    bound, later = math.sqrt(squares / count / 2) * problem.plan.scale, advice.later_lags(problem)
     return replace(found, sigma_bound=bound, suggested_lags=later.lags).flagged(
         "too_smooth",
         "At the shortest lags the series is smoother than any Langevin process with white noise, as after "
-        f"averaging or filtering, or with inertia. Its increments at lag {sums.lags.last[0]} allow σ ≤ {bound:.3g} at "
-        f"most, and the coefficients only describe these lags. {later.sentence}",
+        f"averaging or filtering, or with inertia. Its increments at lag {problem.plan.last[0]} allow "
+        f"σ ≤ {bound:.3g} at most, and the coefficients only describe these lags. {later.sentence}",
     )
 
 
-def _poor_fit(found: Diagnosis, problem: Problem, sums: Sums, failed: dict[str, float]) -> Diagnosis:
-    worst, remedy = max(failed, key=failed.__getitem__), advice.wider_model(problem, sums)
+def _poor_fit(found: Diagnosis, problem: Problem, estimate: Estimate, findings: Findings) -> Diagnosis:
+    remedy = advice.wider_model(problem, estimate)
     if remedy is None:
-        later = advice.later_lags(problem, sums)
+        later = advice.later_lags(problem)
         found = replace(found, suggested_lags=later.lags)
         remedy = (
             f"The next higher degrees do not mend it. {later.sentence} "
             "Or the series may hold a trend, a cycle or a burst of bad samples; look at the plot."
         )
-    miss = f"The model misses {_WHERE[worst]}, by {failed[worst]:.0f} standard errors"
+    miss = f"The model misses {_WHERE[findings.misfit]}, by {findings.size:.0f} standard errors"
     return found.flagged("poor_fit", f"{miss}, so the estimates may be biased. {remedy}")
 
 
 def _by_likelihood(found: Diagnosis, problem: Problem, peak: Peak) -> Diagnosis:
     from fastnoise.fitting.diagnosis.noise_test import against_no_noise  # the other methods never load the filter
+    from fastnoise.fitting.diagnosis.ranks import check
     from fastnoise.fitting.estimators.curvature import sandwich
 
-    checks, misfits = ranks.check(peak.scores.ranks), {"poor_fit", "too_smooth"} & found.verdicts.keys()
+    assert peak.scores.ranks is not None
+    checks, misfits = check(peak.scores.ranks), {"poor_fit", "too_smooth"} & found.verdicts.keys()
     found = replace(found, rank_checks=checks)
     with peak.record.reporting(None):
         if checks.failure or misfits or peak.record.n < _FEWEST_TRUSTED:
-            found = replace(found, covariance=sandwich(problem.space, peak))
+            found = replace(found, covariance=sandwich(problem.parameters, problem.setup.space, peak))
         if problem.noise_is_free:
             found = replace(found, noise_test=against_no_noise(problem, peak, found.covariance))
     if found.noise_test and found.noise_test.p_value > 1 - NOISE_LEVEL:
@@ -164,10 +161,10 @@ def _by_likelihood(found: Diagnosis, problem: Problem, peak: Peak) -> Diagnosis:
 def _has_first_order_bias(problem: Problem, estimate: Estimate, match: Match) -> bool:
     """Whether the estimate is further from the exact one than its errors let on, and by half a percent or more."""
     coefficients = problem.parameters.coefficients
-    miss = abs(estimate.theta - match.theta)[coefficients]
-    errors = np.sqrt(estimate.covariance.diagonal() + match.covariance.diagonal())[coefficients]
+    miss = abs(estimate.solution.theta - match.theta)[coefficients]
+    errors = np.sqrt(estimate.solution.covariance.diagonal() + match.covariance.diagonal())[coefficients]
     least = 0.005 * abs(match.theta[coefficients]).max()
-    return has_converged(match.status) and bool((miss > np.maximum(2 * errors, least)).any())
+    return match.status in lm.SUCCESSES and bool((miss > np.maximum(2 * errors, least)).any())
 
 
 def counted(positions: Ints, noun: str) -> str:

@@ -1,4 +1,4 @@
-"""The methods. Each is a module with `estimate(problem) -> Estimate`; the other modules are what they share."""
+"""The methods. Each names a module with `estimate(problem) -> Estimate`; the other modules are what they share."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from fastnoise.fitting.estimators.estimate import Estimate
     from fastnoise.fitting.problem import Problem
 
-METHODS = ("lind", "moments", "likelihood")
+METHODS = {"lind": "moments", "moments": "moments", "likelihood": "likelihood"}
 
 
 def check_method(method: Any) -> str:
@@ -21,4 +21,4 @@ def check_method(method: Any) -> str:
 
 def estimator(method: Any) -> Callable[[Problem], Estimate]:
     """Imported on first use, so that the command line can list the methods without loading Numba."""
-    return importlib.import_module(f"{__name__}.{check_method(method)}").estimate
+    return importlib.import_module(f"{__name__}.{METHODS[check_method(method)]}").estimate

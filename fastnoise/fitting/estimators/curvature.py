@@ -5,9 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from fastnoise._types import Floats
-from fastnoise.fitting.estimators.climb import Peak, evaluate
-from fastnoise.fitting.estimators.jackknife import solve_or_nan
-from fastnoise.model.space import Space
+from fastnoise.fitting.estimators.climb import Peak
+from fastnoise.kernels.model.space import Space
+from fastnoise.model.parameters import Parameters
+
+
+def _solve_or_nan(matrix: Floats, right: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.solve(matrix, right), float)
+    except np.linalg.LinAlgError:
+        return np.full(right.shape, np.nan)
 
 
 def _is_definite(matrix: Floats) -> bool:
@@ -19,21 +26,23 @@ def _is_definite(matrix: Floats) -> bool:
 
 def from_information(space: Space, peak: Peak) -> Floats:
     """The inverse of the scores' outer product, which holds for a true model."""
-    return space.basis @ solve_or_nan(peak.scores.products, np.eye(space.size)) @ space.basis.T
+    return space.basis @ _solve_or_nan(peak.scores.products, np.eye(len(space.lower))) @ space.basis.T
 
 
-def sandwich(space: Space, peak: Peak) -> Floats:
+def sandwich(parameters: Parameters, space: Space, peak: Peak) -> Floats:
     """H⁻¹·Cov(scores)·H⁻¹, which holds for a wrong model too. The Hessian H takes a pass for each parameter."""
-    products, identity = peak.scores.products, np.eye(space.size)
+    products, identity = peak.scores.products, np.eye(len(space.lower))
     if not _is_definite(products):
         return np.full((len(space.base),) * 2, np.nan)
     factor = np.linalg.cholesky(products).astype(float)
-    moves = 0.3 * solve_or_nan(factor, identity).T  # about a third of a standard error each
+    moves = 0.3 * _solve_or_nan(factor, identity).T  # about a third of a standard error each
     moves *= np.where(moves[np.argmax(space.lower)] < 0, -1, 1)  # away from the bound, if there is one
-    points = [evaluate(peak.record, peak.grid, space, peak.theta + space.basis @ move) for move in moves.T]
-    changes = np.array([peak.scores.gradient - p.scores.gradient if p else moves[0] * np.nan for p in points])
-    hessian = solve_or_nan(moves.T, changes)
-    inverse, stretches = solve_or_nan((hessian + hessian.T) / 2, identity), peak.scores.stretches
+    points = [
+        peak.record.ascend(peak.grid, parameters, space, peak.scores.theta + space.basis @ move) for move in moves.T
+    ]
+    changes = np.array([peak.scores.gradient - p.gradient if p else moves[0] * np.nan for p in points])
+    hessian = _solve_or_nan(moves.T, changes)
+    inverse, stretches = _solve_or_nan((hessian + hessian.T) / 2, identity), peak.scores.stretches
     if not _is_definite(inverse):
         return from_information(space, peak)
     if len(stretches) >= 16:  # the scores of a wrong model are correlated in time

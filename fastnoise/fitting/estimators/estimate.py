@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from fastnoise._types import Floats
-from fastnoise.fitting.estimators.lines import Lines
-from fastnoise.fitting.estimators.matching import Match
+from fastnoise._types import Floats, Ints
+from fastnoise.kernels.fitting.estimate import Solution
+from fastnoise.kernels.fitting.lines import Lines
+from fastnoise.kernels.fitting.matching import Match
+from fastnoise.kernels.summary.tiles import COUNT, Sums
 
 if TYPE_CHECKING:
     from fastnoise.fitting.estimators.climb import Peak
@@ -18,27 +22,29 @@ class Estimate:
     """Numbers in the fit's units, and the evidence that diagnosis needs. It holds no flag and no sentence.
 
     Attributes:
-        method: the estimator.
-        theta: the estimate.
-        pivot: the centre of the intervals. It differs from θ where a σ² within its error was set to 0.
-        covariance, freedom: of the pivot, and the degrees of freedom of that estimate.
-        status: why the optimiser stopped.
-        lines: the sums of the one pass, and the uncorrected estimate.
+        solution: θ, its covariance, why the optimiser stopped, and the uncorrected estimate.
+        sums, spikes: of the one pass, and the positions of the samples that it left out.
+        lines: through each bin's moments.
         match: the exact moments' fit to those sums, which judges every method; None if the series is white noise.
-        predicted: the moments that the plots draw, as [bin, 2·window + moment].
-        paper_cost: F, for `lind`.
+        predicted: the moments that the plots draw, numbered [bin, window, M1 or M2].
         log_likelihood, peak: for `likelihood`; white noise has no peak.
     """
 
-    method: str
-    theta: Floats
-    pivot: Floats
-    covariance: Floats
-    freedom: float
-    status: int
+    solution: Solution
+    sums: Sums
+    spikes: Ints
     lines: Lines
     match: Match | None = None
     predicted: Floats | None = None
-    paper_cost: float | None = None
     log_likelihood: float | None = None
     peak: Peak | None = None
+
+    @functools.cached_property
+    def n(self) -> int:
+        """The number of samples that are neither gaps nor spikes."""
+        return int(self.sums.all_samples[:, COUNT].sum())
+
+    @property
+    def freedom(self) -> float:
+        """Of the covariance. The likelihood's comes from every sample, and the others' from the blocks."""
+        return math.inf if self.peak else float(self.solution.freedom)

@@ -1,38 +1,46 @@
-"""`method="likelihood"`: the maximum of the exact filter's likelihood, started from the moments."""
+"""`method="likelihood"`: the maximum of an exact filter's likelihood, started from the moments."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
 
+from fastnoise._types import Floats
 from fastnoise.filtering.record import Record
-from fastnoise.fitting.estimators import curvature, matching, moments
+from fastnoise.fitting.estimators import curvature, moments
 from fastnoise.fitting.estimators.climb import climb, with_ranks
 from fastnoise.fitting.estimators.estimate import Estimate
-from fastnoise.fitting.estimators.search import has_converged
 from fastnoise.fitting.problem import Problem
+from fastnoise.kernels.fitting import levenberg as lm
+from fastnoise.kernels.fitting.cost import predicted_at
+from fastnoise.kernels.fitting.judge import FEWEST_RELAXATIONS
+from fastnoise.kernels.fitting.matching import cost_of
+from fastnoise.kernels.model.quadrature import VALUE
+from fastnoise.kernels.summary.tiles import Sums
+
+
+def _moments_at(problem: Problem, sums: Sums, theta: Floats) -> Floats:
+    """For the plots; NaN where θ has no density."""
+    cost, _ = cost_of(problem.parameters.cuts, problem.setup, problem.plan, problem.marks, sums)
+    _, nodes = problem.options.variant
+    defined, predicted = predicted_at(cost, nodes, theta)
+    return predicted[:, VALUE] * (1 if defined else math.nan)
 
 
 def estimate(problem: Problem) -> Estimate:
-    first = moments.estimate(problem)
-    sums, space = first.lines.sums, problem.space
+    first, space, pilot = moments.estimate(problem), problem.setup.space, problem.setup.pilot
     if first.match is None:
-        value = -sums.n * (math.log(2 * math.pi * problem.parameters.split(first.theta).noise) + 1) / 2
-        return dataclasses.replace(first, method="likelihood", log_likelihood=value)
-    record = Record(dataclasses.replace(problem.source, hidden=sums.spikes), problem.units.centre, problem.units.scale)
-    usable = has_converged(first.status) and first.match.relaxations >= matching.FEWEST_RELAXATIONS
+        variance = problem.parameters.split(first.solution.theta).noise
+        return dataclasses.replace(first, log_likelihood=-first.n * (math.log(2 * math.pi * variance) + 1) / 2)
+    record = Record(dataclasses.replace(problem.source, hidden=first.spikes), pilot.centre, pilot.scale)
+    usable = first.solution.status in lm.SUCCESSES and first.match.relaxations >= FEWEST_RELAXATIONS
     with record.reporting(None):
-        peak = with_ranks(climb(problem, record, space, problem.starts(first.pivot), usable))
-    return Estimate(
-        method="likelihood",
-        theta=peak.theta,
-        pivot=peak.theta,
-        covariance=curvature.from_information(space, peak),
-        freedom=math.inf,
-        status=peak.status,
-        lines=first.lines,
-        match=first.match,
-        predicted=matching.predict(problem, sums, peak.theta),
+        peak = with_ranks(problem, climb(problem, record, space, problem.starts(first.solution.pivot), usable))
+    theta, covariance = peak.scores.theta, curvature.from_information(space, peak)
+    return dataclasses.replace(
+        first,
+        solution=first.solution._replace(theta=theta, pivot=theta, covariance=covariance, status=peak.scores.status),
+        predicted=_moments_at(problem, first.sums, theta),
         log_likelihood=peak.scores.log_likelihood,
         peak=peak,
     )

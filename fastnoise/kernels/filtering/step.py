@@ -12,18 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fastnoise._types import Floats, Ints
+from fastnoise.kernels.filtering.record import OUTLIER
 from fastnoise.kernels.runtime import special
 from fastnoise.kernels.runtime.compile import inline, routine
-from fastnoise.kernels.runtime.simd import Vec, fma, full8, lane, load8, store, total, where
+from fastnoise.kernels.runtime.simd import Vec, absolute, fma, full8, lane, load8, store, total, where
 
 SLACK = 8  # spare rows after the last node, which vectors may run into
-FLOOR = 6e-9  # no sample is less likely than a normal deviate of 6; that caps an outlier's pull
-OUTLIER = 20.0  # a sample within this factor of the floor is counted as one
-SURPRISE = 1e4  # a fit allows for an outlier from this factor on, so that its likelihood has no step to trip on
 _KEPT = 1e-9  # the smallest probability that stays in the window
 # Rows of `weights`, for each node: the density of y, and its derivatives in σ² and in y; then one number, a scale
 DENSITY, BY_NOISE, BY_Y, SCALE = range(4)
-WIDTH, LEAST = range(2)  # columns of `Chain.cells`
 FIRST_SOURCE, END_SOURCE, FIRST_TARGET, END_TARGET = range(4)  # columns of `Chain.links`
 _RESOLVED = 0.72  # σ²/width² from which the trapezoid rule sums the noise kernel to exp(−2π²·0.72), about 1e-6
 _RANKED = 0.45  # the same for a rank, which needs only 1e-4
@@ -34,11 +31,12 @@ class Chain(NamedTuple):
     """A model on a grid of `nodes` nodes. The tables that vectors run over have SLACK more rows."""
 
     x: Floats
-    cells: Floats  # [node] holds its width, and the least density that a sample there is given
+    widths: Floats
     lagrange: Floats  # [node, k] is 1/(width·Π(x_k − x_m)) over the eight nodes from this one
     noise_window: Ints  # [node] holds the nodes within the noise's reach of a sample between it and the next
-    band: Floats
+    band: Floats  # of the chances of moving; see `column_of`
     links: Ints  # [node] holds the span of nodes that lead to it or the next three, then the span that it leads to
+    floor: Floats  # the least density that a sample at each node is given
     stationary: Floats
     noise: Floats  # σ² in each lane
     nodes: int
@@ -63,30 +61,33 @@ def restart(chain: Chain, belief: Floats) -> tuple[int, int]:
 
 
 @inline
-def middle_of(chain: Chain) -> int:
-    """The band's column for staying put."""
-    return chain.band.shape[1] // 2
+def column_of(band: Floats, source: int, target: int) -> int:
+    """Where the chance of that move is, in band[target // 4, :, target % 4]."""
+    return source - (target & ~3) + (band.shape[1] - 4) // 2
 
 
 @inline
 def predict(chain: Chain, belief: Floats, low: int, high: int, first: int, last: int, out: Floats) -> None:
-    """out[first:last] one sample after belief[low:high], four nodes at a time."""
-    band, links, middle = chain.band, chain.links, middle_of(chain)
-    for j in range(first, last, 4):
+    """out[first:last] one sample after belief[low:high], four nodes at a time. Flat rows keep the strides constant."""
+    links, masses, results = chain.links, belief[0], out[0]
+    for j in range(first & ~3, last, 4):
         a = b = c = d = full8(0.0)
-        for i in range(max(low, links[np.uint64(j), FIRST_SOURCE]), min(high, links[np.uint64(j), END_SOURCE])):
-            mass, k = load8(belief, i), middle + i - j
-            a, b = fma(load8(band, (j, k)), mass, a), fma(load8(band, (j + 1, k - 1)), mass, b)
-            c, d = fma(load8(band, (j + 2, k - 2)), mass, c), fma(load8(band, (j + 3, k - 3)), mass, d)
-        store(out, j, a)
-        store(out, j + 1, b)
-        store(out, j + 2, c)
-        store(out, j + 3, d)
+        start, stop = max(low, links[np.uint64(j), FIRST_SOURCE]), min(high, links[np.uint64(j), END_SOURCE])
+        chances, shift = chain.band[np.uint64(j >> 2), 0, 0], column_of(chain.band, 0, j)
+        while start < stop:
+            mass, k = load8(masses, 8 * start), 32 * (start + shift)
+            a, b = fma(load8(chances, k), mass, a), fma(load8(chances, k + 8), mass, b)
+            c, d = fma(load8(chances, k + 16), mass, c), fma(load8(chances, k + 24), mass, d)
+            start += 1
+        store(results, 8 * j, a)
+        store(results, 8 * j + 8, b)
+        store(results, 8 * j + 16, c)
+        store(results, 8 * j + 24, d)
 
 
 @inline
 def noise_is_resolved(chain: Chain, node: int) -> bool:
-    return chain.noise[0] >= _RESOLVED * chain.cells[node, WIDTH] ** 2
+    return chain.noise[0] >= _RESOLVED * chain.widths[node] ** 2
 
 
 @inline
@@ -146,9 +147,9 @@ def _lane_weight(shift: Vec, weights: Floats, j: int) -> Vec:
 
 @inline
 def _trim(belief: Floats, low: int, high: int) -> tuple[int, int]:
-    while high - low > 1 and abs(belief[low, 0]) < _KEPT:
+    while high - low > 1 and abs(belief[np.uint64(low), 0]) < _KEPT:
         low += 1
-    while high - low > 1 and abs(belief[high - 1, 0]) < _KEPT:
+    while high - low > 1 and abs(belief[np.uint64(high - 1), 0]) < _KEPT:
         high -= 1
     return low, high
 
@@ -158,7 +159,7 @@ def _absorb_outlier(
     chain: Chain, y: float, node: int, low: int, high: int, prior: Floats, weights: Floats, belief: Floats
 ) -> tuple[int, int]:
     """A sample far from its prediction is a spike, which leaves x alone, or a jump to it, with equal odds."""
-    floor, (first, last) = chain.cells[node, LEAST], seen_from(chain, y, node)
+    floor, (first, last) = load8(chain.floor, node), seen_from(chain, y, node)
     weigh(chain, y, node, first, last, weights)
     start, stop = min(low, first), max(high, last)
     evidence = 0.0
@@ -167,8 +168,8 @@ def _absorb_outlier(
     mass, shift = full8(0.0), load8(chain.noise, 0) - chain.noise[0]
     for j in range(start, stop):
         seen = _lane_weight(shift, weights, j) if first <= j < last else full8(0.0)
-        factor = (seen if evidence > 0 else full8(0.0)) + floor / 2 if low <= j < high else full8(0.0)
-        jump = seen * (floor / 2 * chain.cells[j, WIDTH])
+        factor = (seen if evidence > 0 else full8(0.0)) + floor * 0.5 if low <= j < high else full8(0.0)
+        jump = seen * (floor * 0.5 * chain.widths[j])
         store(belief, j, fma(load8(prior, j), factor, jump) if low <= j < high else jump)
         weights[DENSITY, j], mass = lane(factor, 0), mass + load8(belief, j)
     for j in range(start, stop):
@@ -191,6 +192,7 @@ def spread(chain: Chain, belief: Floats, low: int, high: int, fresh: bool, prior
 def step(
     chain: Chain,
     y: float,
+    node: int,
     low: int,
     high: int,
     fresh: bool,
@@ -200,7 +202,7 @@ def step(
     prior: Floats,
     weights: Floats,
 ) -> tuple[int, int, Vec, bool]:
-    """Take in one sample. Returns the new window, the sample's density, and whether it is an outlier.
+    """Take in one sample, at that node. Returns the new window, the sample's density, and whether it is an outlier.
 
     `predicted` says that `spread` has already filled `prior`. Otherwise only the nodes that matter are predicted.
     Within a factor `doubt` of the floor, the belief allows that the sample was an outlier.
@@ -214,7 +216,6 @@ def step(
         weights[SCALE, 0] = 1.0
         low, high = _trim(belief, low, high)
         return low, high, full8(1.0), False
-    node = locate(chain.x, chain.nodes, y)
     first, last = seen_from(chain, y, node)
     if fresh:
         restart(chain, prior)
@@ -223,32 +224,42 @@ def step(
         if not predicted:
             predict(chain, belief, low, high, first, last, prior)
     weigh(chain, y, node, first, last, weights)
-    evidence, floor, shift = full8(0.0), chain.cells[node, LEAST], load8(chain.noise, 0) - chain.noise[0]
-    for j in range(first, last):
-        evidence = fma(load8(prior, j), _lane_weight(shift, weights, j), evidence)
-    if not lane(evidence, 0) > doubt * floor:
+    evidence, floor, shift = full8(0.0), load8(chain.floor, node), load8(chain.noise, 0) - chain.noise[0]
+    masses, results, density, slope = prior[0], belief[0], weights[DENSITY], weights[BY_NOISE]
+    other = full8(0.0)
+    for j in range(first, last):  # each lane's weight is density + shift·slope
+        evidence, other = (
+            fma(load8(masses, 8 * j), density[np.uint64(j)], evidence),
+            fma(load8(masses, 8 * j), slope[np.uint64(j)], other),
+        )
+    evidence = fma(other, shift, evidence)
+    if not lane(evidence, 0) > doubt * lane(floor, 0):
         low, high = spread(chain, belief, low, high, fresh, prior)
         low, high = _absorb_outlier(chain, y, node, low, high, prior, weights, belief)
-        return low, high, where(evidence > 0.0, evidence, 0.0) + floor, not lane(evidence, 0) > OUTLIER * floor
+        return low, high, where(evidence > 0.0, evidence, 0.0) + floor, not lane(evidence, 0) > OUTLIER * lane(floor, 0)
     inverse = 1.0 / evidence
+    shift = shift * inverse
     for j in range(first, last):
-        store(belief, j, load8(prior, j) * _lane_weight(shift, weights, j) * inverse)
+        store(results, 8 * j, load8(masses, 8 * j) * fma(shift, slope[np.uint64(j)], inverse * density[np.uint64(j)]))
     weights[SCALE, 0] = lane(inverse, 0)
     low, high = _trim(belief, first, last)
-    return low, high, evidence + floor, False
+    return low, high, evidence, False
 
 
 @routine
-def rank(chain: Chain, y: float, prior: Floats, low: int, high: int, masses: Floats) -> float:
+def rank(chain: Chain, y: float, node: int, prior: Floats, low: int, high: int, masses: Floats) -> float:
     """The predicted chance of a sample below y. Noise narrower than a cell is widened, and then made up for."""
-    variance = max(chain.noise[0], _RANKED * chain.cells[locate(chain.x, chain.nodes, y), WIDTH] ** 2)
+    variance = max(chain.noise[0], _RANKED * chain.widths[node] ** 2)
     excess, inverse = (1 - chain.noise[0] / variance) / math.sqrt(8 * math.pi), 1 / math.sqrt(variance)
-    for j in range(low, high + 8):
-        masses[j] = prior[j, 0] if j < high else 0.0
+    store(masses, high, full8(0.0))
+    for j in range(low, high):
+        masses[np.uint64(j)] = prior[np.uint64(j), 0]
     below = full8(0.0)
     for j in range(low, high, 8):
         t = (y - load8(chain.x, j)) * inverse
-        bell = special.exp(t * t * -0.5)
-        tail = bell * special.scaled_tail(where(t < 0.0, 0.0 - t, t))
-        below = fma(load8(masses, j), fma(t * bell, excess, where(t < 0.0, tail, 1.0 - tail)), below)
+        tail = special.rough_tail(absolute(t))
+        chance = where(t < 0.0, tail, 1.0 - tail)
+        if excess > 0:
+            chance = fma(t * special.exp(t * t * -0.5), excess, chance)
+        below = fma(load8(masses, j), chance, below)
     return total(below)

@@ -1,8 +1,4 @@
-"""The grid of the exact filter, and the chance of moving between its nodes in one sample.
-
-Sums over nodes stand for integrals. For smooth integrands the trapezoid rule errs by about
-exp(−2π²·(width/spacing)²), so nodes can be as far apart as the narrowest Gaussian is wide.
-"""
+"""The chance of moving between the nodes of the exact filter in one sample, and of being at each to begin with."""
 
 from __future__ import annotations
 
@@ -11,70 +7,17 @@ import math
 import numpy as np
 
 from fastnoise._types import Floats, Ints
-from fastnoise.kernels.model.generator import jump_rates
-from fastnoise.kernels.model.polynomial import value, with_derivatives
-from fastnoise.kernels.runtime.compile import inline, kernel, routine
+from fastnoise.kernels.filtering.step import column_of
+from fastnoise.kernels.model.generator import coefficient, jump_rates
+from fastnoise.kernels.runtime import special
+from fastnoise.kernels.runtime.compile import inline, routine, task
 from fastnoise.kernels.runtime.simd import Vec, absolute, fma, full8, lane, load8, sqrt, store, where
 
 FINE = 4  # the chain runs on up to this many points for each node
-PAD = 3  # zeros on each side of the band, so that four nodes can be predicted together
 NEGLIGIBLE = 1e-11  # a smaller chance of a move is dropped
 _RIDGE = 0.01  # in nodes²: small beside the variance of a row that spans a few nodes; see `_sample_row`
 _MOST_MOVING = 0.98  # a chain that never stays would skip nodes
-_DEPTH = 60.0  # the grid ends where the stationary density has fallen by exp(−_DEPTH)
-_MARGIN = 28 * FINE  # points past the limits: seven standard deviations of a step, at four nodes to each
 _DOWN, _STAY, _UP, _MASS = range(4)  # rows of the chain at each point
-_PAST_ROOT = 8 * FINE  # points past a root of D2, which moves during a fit
-
-
-@inline
-def step_variance(drift: Floats, diffusion: Floats, x: float) -> float:
-    """Roughly that of one step from x. It is smooth, and stays positive at and past a root of D2."""
-    d1, d1_slope, _ = with_derivatives(drift, x)
-    d2, d2_slope, _ = with_derivatives(diffusion, x)
-    return math.sqrt((4 * d2 * d2 + (d1 * d2_slope) ** 2) / (1 + 4 * d1_slope * d1_slope))
-
-
-@routine
-def _spacing(drift: Floats, diffusion: Floats, noise: float, signal: float, x: float) -> float:
-    """A smooth maximum of what suffices under no noise, under some, and under much; less near a root of D2."""
-    step = step_variance(drift, diffusion, x)
-    belief = 2 * noise / (1 + math.sqrt(1 + 4 * noise / step))  # the variance that a Kalman filter settles at
-    belief = belief * signal / (belief + signal)
-    # Squared spacings. No noise: a quarter of a step, for interpolation. Some: about the width of a belief times a
-    # step, for the trapezoid rule. Much: a fifth of the belief, since the chain then runs on the nodes themselves.
-    squares = step / 16, 1.25 * belief * step / (belief + step), belief / 25
-    d2, slope, _ = with_derivatives(diffusion, x)
-    at_root = 1e-4 * signal + 0.09 * d2 * d2 / (
-        slope * slope + 1e-300
-    )  # an edge: 0.3 of the way to it, down to 0.01 sd
-    return (1 / (squares[0] ** 4 + squares[1] ** 4 + squares[2] ** 4) + (1 / at_root) ** 4) ** (-1 / 8)
-
-
-@kernel
-def lay_points(
-    noise: float, drift: Floats, diffusion: Floats, signal: float, limit: float, out: Floats, variances: Floats
-) -> int:
-    """Fine points from 0 toward `limit`, with a step's variance at each. Returns their number; 0 if too many."""
-    side = math.copysign(1.0, limit)
-    x = potential = 0.0
-    top, spare = -math.inf, math.inf
-    for k in range(len(out)):
-        out[k], variances[k] = x, step_variance(drift, diffusion, x)
-        if spare <= 0 and k % FINE == 0:
-            return k + 1
-        half = side * _spacing(drift, diffusion, noise, signal, x) / (2 * FINE)
-        width = side * _spacing(drift, diffusion, noise, signal, x + half) / FINE
-        d2 = value(diffusion, x + width / 2)
-        if d2 > 0:
-            potential += width * value(drift, x + width / 2) / d2
-            top = max(top, potential - math.log(d2))
-        if not d2 > 0 or potential - math.log(d2) < top - _DEPTH:
-            spare = min(spare, _PAST_ROOT)
-        elif abs(x) > abs(limit):
-            spare = min(spare, _PAST_ROOT + _MARGIN * min(math.sqrt(variances[k]) / (4 * FINE * abs(width)), 1.0))
-        x, spare = x + width, spare - 1
-    return 0
 
 
 @inline
@@ -174,15 +117,15 @@ def _sample_row(points: Floats, chain: Floats, count: int, stride: int, start: f
         store(chain, (1 + m, _MASS), load8(chain, (1 + m, _MASS)) / mass)
 
 
-@kernel
+@task
 def build_transition(points: Floats, moves: Floats, strides: Ints, steps: Ints, band: Floats, sources: Ints) -> None:
-    """band[j, reach + PAD + i − j] = the chance of node j after node i; sources[j] = the first and last such i.
+    """Fill `band` with the chance of node j after node i, and sources[j] with the first and last such i.
 
     Row i is a chain of steps[i] moves on every strides[i]-th point. A move has variance spacing²/3, which
     matches a Gaussian's fourth moment too. `moves` holds the mean and the variance to second order in the
     time, as [point, (mean₁, mean₂, variance₁, variance₂), lane]. `band` must come filled with zeros.
     """
-    nodes, reach = len(strides), (band.shape[1] - 1) // 2 - PAD
+    nodes, reach = len(strides), (band.shape[1] - 4) // 2
     chain = np.empty((2 * reach * FINE + 3, 4, 8))
     for j in range(len(sources)):
         sources[j, 0], sources[j, 1] = nodes, -1
@@ -196,5 +139,30 @@ def build_transition(points: Floats, moves: Floats, strides: Ints, steps: Ints, 
         for j in range(low, high + 1):
             chance = load8(chain, (1 + (j - low) * per_node, _MASS))
             if lane(chance, 0) > NEGLIGIBLE:
-                store(band, (j, reach + PAD + i - j), chance)
+                store(band, (j // 4, column_of(band, i, j), j % 4), chance)
                 sources[j, 0], sources[j, 1] = min(sources[j, 0], i), i
+
+
+@routine
+def fill_stationary(points: Floats, drift: Floats, diffusion: Floats, out: Floats) -> None:
+    """out[node] = its chance in each lane. As in the chain, D2 is kept above |D1|·spacing/2."""
+    potential, pull, top, whole = full8(0.0), full8(0.0), full8(-math.inf), full8(0.0)
+    for k in range(len(points)):
+        before, after = max(k - 1, 0), min(k + 1, len(points) - 1)
+        width, d1, d2 = (
+            (points[after] - points[before]) / (after - before),
+            coefficient(drift, points[k]),
+            coefficient(diffusion, points[k]),
+        )
+        d2 = _smooth_maximum(where(d2 > 0.0, d2, 0.0), absolute(d1) * (width / 2)) + 1e-300
+        potential, pull = fma(d1 / d2 + pull, (points[k] - points[before]) / 2, potential), d1 / d2
+        if k % FINE == 0:
+            log_p = potential + special.log(width / d2)
+            store(out, k // FINE, log_p)
+            top = where(log_p > top, log_p, top)
+    for i in range(len(out)):
+        log_p = load8(out, i) - top
+        store(out, i, special.exp(where(log_p > -200.0, log_p, -200.0)))  # so that no product turns subnormal
+        whole = whole + load8(out, i)
+    for i in range(len(out)):
+        store(out, i, load8(out, i) / whole)

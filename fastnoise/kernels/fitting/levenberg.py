@@ -1,7 +1,7 @@
 """Levenberg–Marquardt for any cost that can give its value, gradient and an approximate Hessian.
 
-The loop is turned inside out, so that a compiled cost needs no function pointer and a long one can be
-driven from Python:
+The loop is turned inside out, so that a compiled cost needs no function pointer and a long one can stop
+and go on:
 
     state = begin(start, lower, …)
     while advance(state, *cost(state[TRIAL])) == RUNNING: ...
@@ -16,10 +16,11 @@ import math
 import numpy as np
 
 from fastnoise._types import Floats
-from fastnoise.kernels.runtime.compile import inline, kernel, routine, task
-from fastnoise.kernels.runtime.simd import LANES, fma, full8, load8, store
+from fastnoise.kernels.runtime.compile import inline, kernel, routine
+from fastnoise.kernels.runtime.matrices import cholesky
 
 RUNNING, CONVERGED, AT_ROUNDING, STALLED, OUT_OF_STEPS, BAD_START, SINGULAR = range(7)
+SUCCESSES = CONVERGED, AT_ROUNDING
 REASONS = {
     CONVERGED: "the next step would change nothing that matters",
     AT_ROUNDING: "no step lowers the cost, and the gradient is small",
@@ -34,10 +35,9 @@ _WITHIN_ERRORS = 0.5  # a cost is χ²/2 or −ln L, so this is one standard err
 NUMBERS, BEST, TRIAL, GRADIENT, _STEP, _LOWER, _HELD, HESSIAN = range(8)
 COST, EVALUATIONS, _DAMPING, _GROWTH, _PROMISE, _TOLERANCE, _RELATIVE, _LIMIT = range(8)  # in the row NUMBERS
 _FIRST_DAMPING, _DAMPING_AFTER_MISS = 1e-4, 1e-3  # shares of the diagonal: starts are good, so steps begin nearly full
-_LOST_DIGITS = 1e-14  # a diagonal that cancels to this share of itself is rounding error
 
 
-@task
+@kernel
 def begin(start: Floats, lower: Floats, tolerance: float, relative: float, limit: int) -> Floats:
     """It stops when a full step promises to lower the cost by less than tolerance + relative·|cost|."""
     state = np.zeros((HESSIAN + 2 * len(start), max(len(start), _LIMIT + 1)))
@@ -48,20 +48,6 @@ def begin(start: Floats, lower: Floats, tolerance: float, relative: float, limit
         state[BEST, j] = state[TRIAL, j] = max(start[j], lower[j])
         state[_LOWER, j] = lower[j]
     return state
-
-
-@routine
-def cholesky(matrix: Floats, size: int) -> bool:
-    """Overwrite the lower triangle of matrix[:size, :size] with its factor, if it has one."""
-    for i in range(size):
-        for j in range(i + 1):
-            rest = matrix[i, j]
-            for k in range(j):
-                rest -= matrix[i, k] * matrix[j, k]
-            if j == i and not rest > _LOST_DIGITS * matrix[i, i]:
-                return False
-            matrix[i, j] = math.sqrt(rest) if j == i else rest / matrix[j, j]
-    return True
 
 
 @routine
@@ -119,7 +105,7 @@ def _keep(state: Floats, cost: float, gradient: Floats, hessian: Floats) -> None
             state[HESSIAN + i, j] = hessian[i, j]
 
 
-@routine
+@kernel
 def advance(state: Floats, cost: float, gradient: Floats, hessian: Floats) -> int:
     """Take the cost at state[TRIAL] (inf or NaN where it is undefined), and set the next trial."""
     numbers, size = state[NUMBERS], len(gradient)
@@ -155,54 +141,6 @@ def advance(state: Floats, cost: float, gradient: Floats, hessian: Floats) -> in
     return RUNNING
 
 
-@routine
-def copy(source: Floats, target: Floats) -> None:
-    """As target[:] = source, which takes Numba seconds to compile."""
-    for i in range(len(source)):
-        target[i] = source[i]
-
-
-@routine
-def expand(base: Floats, basis: Floats, free: Floats, theta: Floats) -> None:
-    """θ = base + basis·free: all the parameters from those that may vary."""
-    for i in range(len(theta)):
-        theta[i] = base[i]
-        for j in range(basis.shape[1]):
-            theta[i] += basis[i, j] * free[j]
-
-
-@routine
-def least_squares(rows: Floats, added: int, basis: Floats, gram: Floats, gradient: Floats, hessian: Floats) -> float:
-    """Half the sum of squares of rows[:, 0], whose derivatives in θ are the next columns, for `advance`.
-
-    The first `added` squares are added and the rest taken away, which allows for correlated residuals.
-    The rows are padded to whole vectors, and `gram` is square scratch of that width.
-    """
-    for i in range(len(basis) + 1):
-        for j in range(0, rows.shape[1], LANES):
-            sums = full8(0.0)
-            for r in range(len(rows)):
-                sums = fma(load8(rows, (r, j)), rows[r, i] if r < added else -rows[r, i], sums)
-            store(gram, (i, j), sums)
-    for i in range(len(gradient)):
-        for j in range(len(gradient)):
-            hessian[i, j] = 0.0
-        for k in range(len(basis) + 1):
-            along = 0.0
-            for m in range(len(basis)):
-                along += gram[k, 1 + m] * basis[m, i]
-            if k == 0:
-                gradient[i] = along
-            for j in range(len(gradient) if k else 0):
-                hessian[i, j] += along * basis[k - 1, j]
-    return gram[0, 0] / 2
-
-
-@kernel
-def begin_from_python(start: Floats, lower: Floats, tolerance: float, relative: float, limit: int) -> Floats:
-    return begin(start, lower, tolerance, relative, limit)
-
-
-@kernel
-def advance_from_python(state: Floats, cost: float, gradient: Floats, hessian: Floats) -> int:
-    return advance(state, cost, gradient, hessian)
+@inline
+def has_converged(status: int) -> bool:
+    return status in SUCCESSES

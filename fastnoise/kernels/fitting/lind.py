@@ -1,104 +1,77 @@
-"""The paper's cost F (its Eq. 11) on the functions γ and m (Eq. 10), and its minimisation."""
+"""The paper's method, first order in the lag: the minimum of its cost F, and errors for it."""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
 from fastnoise._types import Floats, Ints
-from fastnoise.kernels.fitting import levenberg as lm
-from fastnoise.kernels.model.mesh import SCORES, lay_mesh
-from fastnoise.kernels.model.quadrature import (
-    BY_COEFFICIENT,
-    BY_NOISE,
-    FIT_DEPTH,
-    MAX_PANELS,
-    VALUE,
-    average,
-    fill_powers,
-    kernel_variance,
-    mean_row,
-    noise_row,
-)
-from fastnoise.kernels.model.theta import diffusion_of, drift_of, noise_of
-from fastnoise.kernels.runtime.compile import kernel, routine, task
-from fastnoise.kernels.runtime.simd import LANES
+from fastnoise.kernels.fitting.cost import Attempt, Cost, along_free, best_of
+from fastnoise.kernels.fitting.jackknife import blocks_of, jackknife
+from fastnoise.kernels.fitting.lines import Lines
+from fastnoise.kernels.fitting.posing import Request, Setup, count_given
+from fastnoise.kernels.fitting.weights import Weights
+from fastnoise.kernels.model.quadrature import BY_NOISE
+from fastnoise.kernels.model.space import Space, hold
+from fastnoise.kernels.model.theta import drift_of
+from fastnoise.kernels.runtime.compile import task
+from fastnoise.kernels.runtime.matrices import add_multiple, padded, transformed
+from fastnoise.kernels.summary.tiles import COUNT, SUM, Plan, Sums, sample_total
 
-GAMMA1, M1, GAMMA2, M2 = range(4)  # the rows of a bin; GAMMA2 holds γ2 + σ², the intercept of the second moment
-
-
-@routine
-def _combine(noise: float, drift: Floats, diffusion: Floats, averages: Floats, out: Floats) -> None:
-    """γ1 = −E[ε], m1 = E[D1], γ2 = E[ε²] and m2 = 2·E[D2 − ε·D1], from the averages of the powers of x."""
-    for j in range(out.shape[1]):
-        out[GAMMA1, j], out[GAMMA2, j] = -averages[noise_row(0), j], averages[len(averages) - 1, j]
-        out[M1, j] = out[M2, j] = 0.0
-        for k in range(len(drift)):
-            out[M1, j] += drift[k] * averages[mean_row(k), j]
-            out[M2, j] -= 2 * drift[k] * averages[noise_row(k), j]
-        for k in range(len(diffusion)):
-            out[M2, j] += 2 * diffusion[k] * averages[mean_row(k), j]
-    out[GAMMA2, VALUE] += noise
-    out[GAMMA2, BY_NOISE] += 1
-    for k in range(len(drift)):
-        out[M1, BY_COEFFICIENT + k] += averages[mean_row(k), VALUE]
-        out[M2, BY_COEFFICIENT + k] -= 2 * averages[noise_row(k), VALUE]
-    for k in range(len(diffusion)):
-        out[M2, BY_COEFFICIENT + len(drift) + k] += 2 * averages[mean_row(k), VALUE]
+_PLAUSIBLE_F = 40.0  # ten times what a true model gives; a higher minimum is checked from another start
+_TOLERANCE = 1e-5  # in M·F/2, for M bins. F takes the lags to be independent, so it understates the errors.
 
 
 @task
-def _predict(noise: float, drift: Floats, diffusion: Floats, y: Floats, fineness: float, out: Floats) -> bool:
-    """out[bin, row, (value, derivatives)] at each y; False where the model has no density."""
-    size, powers = len(drift) + len(diffusion), max(len(drift), len(diffusion))
-    mesh = np.empty((MAX_PANELS, SCORES + size, 8))
-    sigma = math.sqrt(kernel_variance(noise, 0.0))
-    panels = lay_mesh(drift, diffusion, sigma, y, 0.0, fineness, FIT_DEPTH / fineness, np.empty(2 * size), mesh)
-    if panels == 0:
-        return False
-    functions = np.empty((panels, powers, 8))
-    fill_powers(mesh[:panels], functions)
-    averages = np.empty((2 * powers + 1, BY_COEFFICIENT + size))
-    sums = np.empty((*averages.shape, 8))
-    for b in range(len(y)):
-        average(mesh[:panels], functions, powers, noise, 0.0, y[b], y[b], sums, averages)
-        _combine(noise, drift, diffusion, averages, out[b])
-    return True
+def centred_space(request: Request, space: Space, sums: Sums) -> Space:
+    """With linear drift the mean of y gives d10 = −d11·⟨y⟩, as in the paper, unless either is fixed."""
+    fixed, row = drift_of(request.fixed, request.cuts), np.zeros(len(request.fixed))
+    if len(fixed) != 2 or count_given(fixed) or len(space.lower) < 2:
+        return space
+    drift = drift_of(row, request.cuts)
+    drift[0], drift[1] = 1.0, sample_total(sums, SUM) / sample_total(sums, COUNT)
+    return hold(space, row, 0.0)
 
 
-@kernel
-def minimise(
-    start: Floats,
-    base: Floats,
-    basis: Floats,
-    lower: Floats,
-    cuts: Ints,
-    y: Floats,
-    observed: Floats,
-    weights: Floats,
-    fineness: float,
-    limit: int,
-    predicted: Floats,
-) -> tuple[int, Floats]:
-    """Minimise M·F/2 over θ = base + basis·free; `weights` are 1/error. With limit 1 it only evaluates.
+@task
+def minimise_f(cuts: Ints, nodes: int | None, space: Space, lines: Lines, starts: Floats, mesh: Floats) -> Attempt:
+    bins = len(lines.y)
+    weights = Weights(np.zeros((bins, 4, 4)), padded(4 * bins, 0))
+    for b in range(bins):
+        for k in range(4):
+            weights.whitening[b, k, k] = 1 / lines.errors[b, k]
+    cost = Cost(cuts, lines.y, np.zeros((0, 2)), lines.values, 0.0, 1.0, 1.0, 1.0)
+    best = best_of(cost, nodes, weights, space, starts, _TOLERANCE, _PLAUSIBLE_F * bins / 2, mesh)
+    return Attempt(best.theta, 2 * best.cost / bins, best.status, best.predicted)
 
-    Returns the status and the optimiser's state, and leaves the model's functions at the best θ in `predicted`.
-    """
-    size, free, width = len(base), len(start), (len(base) // LANES + 1) * LANES
-    theta, trial, rows = np.empty(size), np.empty_like(predicted), np.zeros((4 * len(y), width))
-    gram, gradient, hessian = np.empty((width, width)), np.zeros(free), np.zeros((free, free))
-    state, status = lm.begin(start, lower, 1e-7, 1e-9, limit), lm.RUNNING
-    while status == lm.RUNNING:
-        lm.expand(base, basis, state[lm.TRIAL], theta)
-        cost = math.inf
-        if _predict(noise_of(theta, cuts), drift_of(theta, cuts), diffusion_of(theta, cuts), y, fineness, trial):
-            for b in range(len(y)):
-                for k in range(4):
-                    for j in range(size + 1):
-                        rows[4 * b + k, j] = weights[b, k] * (trial[b, k, j] - (0.0 if j else observed[b, k]))
-            cost = lm.least_squares(rows, len(rows), basis, gram, gradient, hessian)
-        if cost < state[lm.NUMBERS, lm.COST]:
-            lm.copy(trial.ravel(), predicted.ravel())
-        status = lm.advance(state, cost, gradient, hessian)
-    return status, state
+
+@task
+def covariance_of(
+    cuts: Ints, setup: Setup, space: Space, plan: Plan, sums: Sums, lines: Lines, best: Attempt, relaxations: float
+) -> tuple[Floats, int]:
+    """The lags share y(t), so F's curvature gives no errors. They come from each block's pull on F's gradient."""
+    count, size = len(plan.last), len(setup.space.lower)
+    last = 2 * count * (len(plan.edges) - 1)
+    model, instruments = padded(last + 1, BY_NOISE + len(best.theta)), padded(last + 1, size)
+    pull = along_free(space, best.predicted, 0)
+    for b in range(len(lines.y)):
+        for k in range(count):
+            pairs = max(sums.all_pairs[1 + lines.bins[b], k, COUNT], 1.0)
+            for function in range(4):  # the intercept and the slope of M1, then of M2
+                row = 2 * (lines.bins[b] * count + k) + function // 2
+                add_multiple(float(plan.last[k]) if function % 2 else 1.0, best.predicted[4 * b + function], model[row])
+                share = lines.operator[b, function, k] / (lines.errors[b, function] ** 2 * pairs)
+                add_multiple(share, pull[4 * b + function], instruments[row])
+    blocks = blocks_of(sums, model, relaxations)
+    if len(space.lower) < size:  # one more equation, for the mean that was taken out: ⟨D1(y)⟩ = 0
+        drift, slopes = drift_of(best.theta, cuts), drift_of(model[last, BY_NOISE:], cuts)
+        slopes[0], slopes[1], instruments[last, size - 1] = (
+            -1.0,
+            -sample_total(sums, SUM) / sample_total(sums, COUNT),
+            1.0,
+        )
+        for block in range(len(blocks.counts)):
+            blocks.residuals[block, last] = (
+                drift[0] * blocks.counts[block, last] + drift[1] * blocks.residuals[block, last]
+            )
+    _, covariance, freedom = jackknife(instruments, along_free(setup.space, model, 0), size, blocks)
+    return transformed(setup.space.basis, covariance), freedom

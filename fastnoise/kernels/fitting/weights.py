@@ -1,15 +1,24 @@
-"""The covariance of a bin's moments across lags, and residuals made independent by it."""
+"""Weights for the binned moments: an approximation to the inverse of their covariance.
+
+The covariance has two parts. Each bin has its own, across lags, from the noise and the increments of single
+samples. And all bins share one, because the hidden path lingers: a long stay somewhere moves many bins at
+once. A poor approximation costs precision, but never biases the estimate or its errors.
+
+Moments are numbered [bin, window, M1 or M2], along the rows of every matrix here.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fastnoise._types import Floats
-from fastnoise.kernels.fitting.levenberg import cholesky
-from fastnoise.kernels.runtime.compile import kernel, routine
-from fastnoise.kernels.runtime.simd import LANES, fma, full8, load8, store
+from fastnoise.kernels.fitting.path import MODES, Windows, path_modes
+from fastnoise.kernels.model.polynomial import value
+from fastnoise.kernels.runtime.compile import routine, task
+from fastnoise.kernels.runtime.matrices import add_multiple, cholesky, invert_factor, multiply, padded
 
 # Increments over a lag τ overlap with those of about τ other samples. What this does to the broad shape of
 # the moments is in the shared part of the covariance; these are the shares of τ that stay within a bin. The
@@ -18,17 +27,27 @@ _OVERLAP_1, _OVERLAP_2 = 0.3, 4.0
 # Floors that keep the covariance positive where a bin's moments are noisy: the shares of an increment's variance
 # that are at least x's, and of that which are at least the doubt about where x began.
 _LEAST_HIDDEN, _LEAST_PRIOR = 0.02, 0.01
+_MOST_SHARED = 1e9  # the shared part over a bin's own, beyond which Woodbury's identity loses too many digits
+
+
+class Weights(NamedTuple):
+    """χ² = |r|² − |sharedᵀ·r|², where r is each bin's whiteningᵀ times its mean residuals."""
+
+    whitening: Floats  # [bin] is square
+    shared: Floats
 
 
 @routine
-def _covariance(moments: Floats, variance: float, diffusion: float, windows: Floats, out: Floats) -> None:
+def _covariance(
+    moments: Floats, variance: float, diffusion: float, windows: Windows, fades: Floats, out: Floats
+) -> None:
     """The lower triangle of the covariance of one sample's mean d and mean d² across windows.
 
-    windows[k] is the mean lag, the width, and the process's correlation over the step from the window before.
+    fades[k] is the process's correlation over the step from the window before.
     """
     before = lag_before = prior = resolved = longer = 0.0
-    for k in range(len(windows)):
-        lag, width, kept = windows[k, 0], windows[k, 1], windows[k, 2] ** 2
+    for k in range(len(fades)):
+        lag, width, kept = windows.tau[k], windows.width[k], fades[k] ** 2
         mean = moments[2 * k]
         whole = abs(moments[2 * k + 1] - mean * mean)
         hidden = max(whole - variance, _LEAST_HIDDEN * whole, before * kept * 1.001, 1e-12)  # the variance of x_τ − y
@@ -41,9 +60,9 @@ def _covariance(moments: Floats, variance: float, diffusion: float, windows: Flo
         longer = max(moved * (lag - 1), longer * kept)
         common = hidden - (hidden - before * kept) * (width - 1 / width) / (12 * max(lag - lag_before, width / 2))
         overlap1, overlap2 = _OVERLAP_1 * resolved * longer, _OVERLAP_2 * moved * longer
-        for j in range(k, len(windows)):
+        for j in range(k, len(fades)):
             if j > k:
-                fade = windows[j, 2]
+                fade = fades[j]
                 common, overlap1, overlap2 = common * fade, overlap1 * fade, overlap2 * fade * fade
             noise, other = variance / width if j == k else 0.0, moments[2 * j]
             linear = common + noise + overlap1
@@ -53,46 +72,84 @@ def _covariance(moments: Floats, variance: float, diffusion: float, windows: Flo
         before, lag_before = hidden, lag
 
 
-@kernel
-def weigh(moments: Floats, counts: Floats, variance: float, diffusion: Floats, windows: Floats, out: Floats) -> None:
-    """out[bin] is the lower triangular matrix that turns the bin's residuals into independent ones of size 1."""
-    size = moments.shape[1]
-    factor = np.empty((size, size))
-    for b in range(len(moments)):
-        _covariance(moments[b], variance, diffusion[b], windows, factor)
-        usable = cholesky(factor, size)
+@task
+def within_bins(windows: Windows, moments: Floats, noise: float, diffusion: Floats, relaxation: float) -> Weights:
+    """With no shared part. moments[bin] may be the data's or a model's, and diffusion[bin] is a typical D2 there."""
+    bins, size = moments.shape
+    whitening, factor, fades = np.zeros((bins, size, size)), np.zeros((size, size)), np.zeros(size // 2)
+    for k in range(len(fades)):
+        fades[k] = math.exp(((windows.tau[k - 1] if k else 0.0) - windows.tau[k]) / relaxation)
+    for b in range(bins):
+        _covariance(moments[b], noise, diffusion[b], windows, fades, factor)
+        if cholesky(factor, size):
+            invert_factor(factor, size, whitening[b])
         for j in range(size):
-            for i in range(size):
-                rest = math.sqrt(counts[b, j // 2]) if i == j else 0.0
-                for k in range(j, i):
-                    rest -= factor[i, k] * out[b, k, j]
-                out[b, i, j] = rest / factor[i, i] if usable and i >= j else 0.0
+            root = math.sqrt(windows.pairs[b, j // 2] / windows.width[j // 2])
+            for i in range(j, size):
+                whitening[b, j, i] *= root
+    return Weights(whitening, padded(bins * size, 0))
 
 
 @routine
-def whiten(
-    predicted: Floats, observed: Floats, whitening: Floats, shared: Floats, residuals: Floats, rows: Floats
-) -> None:
-    """Rows for `least_squares`: each bin's whitened residuals, then their projections on `shared`.
+def whiten(whitening: Floats, forward: bool, columns: Floats, out: Floats) -> None:
+    """Apply each bin's whiteningᵀ to its rows or, on the way back, its whitening."""
+    size = whitening.shape[1]
+    for b in range(len(whitening)):
+        multiply(whitening[b], forward, columns[b * size : (b + 1) * size], out[b * size : (b + 1) * size])
 
-    `residuals` is scratch for one bin's rows, and must come filled with zeros.
-    """
-    bins, count, columns = predicted.shape
+
+@task
+def from_model(
+    windows: Windows,
+    predicted: Floats,
+    noise: float,
+    drift: Floats,
+    diffusion: Floats,
+    relaxation: float,
+    signal: float,
+) -> Weights:
+    """Both parts, for a model whose moments are the first column of `predicted`."""
+    bins, size = len(windows.pairs), 2 * len(windows.tau)
+    moments, typical = np.zeros((bins, size)), np.zeros(bins)
     for b in range(bins):
-        for i in range(count):
-            for j in range(columns):
-                residuals[i, j] = predicted[b, i, j]
-            residuals[i, 0] -= observed[b, i]
-        for j in range(0, columns, LANES):
-            for i in range(count):
-                row = full8(0.0)
-                for k in range(i + 1):
-                    row = fma(load8(residuals, (k, j)), whitening[b, i, k], row)
-                store(rows, (b * count + i, j), row)
-    for j in range(0, columns, LANES):
-        for m in range(shared.shape[1]):
-            even = odd = full8(0.0)
-            for r in range(0, len(shared), 2):
-                even = fma(load8(rows, (r, j)), shared[r, m], even)
-                odd = fma(load8(rows, (r + 1, j)), shared[r + 1, m], odd)
-            store(rows, (len(shared) + m, j), even + odd)
+        for k in range(size):
+            moments[b, k] = predicted[b * size + k, 0]
+        x = (windows.edges[b] + windows.edges[b + 1]) / 2 + moments[b, 0]
+        spread = math.sqrt(max(moments[b, 1] - moments[b, 0] ** 2 - noise, 0.0))
+        typical[b] = abs(value(diffusion, x - spread) + value(diffusion, x + spread)) / 2
+    own, modes, white = (
+        within_bins(windows, moments, noise, typical, relaxation),
+        padded(bins * size, MODES),
+        padded(bins * size, MODES),
+    )
+    if not path_modes(windows, noise, drift, diffusion, relaxation, signal, modes):
+        return own
+    whiten(own.whitening, True, modes, white)
+    gram, inverse, usable = padded(MODES, MODES), padded(MODES, MODES), True
+    multiply(white, True, white, gram)
+    for k in range(MODES):
+        gram[k, k] += 1
+        usable &= gram[k, k] < _MOST_SHARED
+    if not (usable and cholesky(gram, MODES)):
+        return own
+    invert_factor(gram, MODES, inverse)
+    multiply(white, False, inverse, modes)
+    return Weights(own.whitening, modes)
+
+
+@task
+def instruments(weights: Weights, windows: Windows, directions: Floats) -> Floats:
+    """What multiplies the summed residuals in the derivative of χ²/2 along each column of `directions`."""
+    rows, columns = directions.shape
+    white, out, overlap = padded(rows, columns), padded(rows, columns), padded(weights.shared.shape[1], columns)
+    whiten(weights.whitening, True, directions, white)
+    multiply(weights.shared, True, white, overlap)
+    multiply(weights.shared, False, overlap, out)
+    add_multiple(-1.0, out.reshape(out.size), white.reshape(white.size))
+    whiten(weights.whitening, False, white, out)
+    pairs = windows.pairs.reshape(windows.pairs.size)
+    for row in range(rows):
+        share = 1 / max(pairs[row // 2], 1.0)
+        for j in range(columns):
+            out[row, j] *= share
+    return out

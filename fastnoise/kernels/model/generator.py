@@ -32,6 +32,15 @@ def coefficient(lanes: Floats, x: float) -> Vec:
 
 
 @inline
+def coefficient_with_derivatives(lanes: Floats, x: float) -> tuple[Vec, Vec, Vec]:
+    """The same, with its first and second derivative in x."""
+    result = slope = half_bend = full8(0.0)
+    for k in range(len(lanes) - 1, -1, -1):
+        result, slope, half_bend = fma(result, x, load8(lanes, k)), fma(slope, x, result), fma(half_bend, x, slope)
+    return result, slope, half_bend * 2.0
+
+
+@inline
 def jump_rates(d1: Vec, d2: Vec, below: float, above: float) -> tuple[Vec, Vec]:
     """The rates down and up, to nodes at these distances, that give mean D1 and mean square 2·D2."""
     span = below + above

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fastnoise._types import Floats
-from fastnoise.kernels.runtime.compile import inline
+from fastnoise.kernels.runtime.compile import inline, routine
 from fastnoise.kernels.runtime.simd import Vec, fma, full_like
 
 
@@ -32,3 +32,11 @@ def with_derivatives(coefficients: Floats, x: float) -> tuple[float, float, floa
         slope = slope * x + result
         result = result * x + coefficients[k]
     return result, slope, 2 * half_curvature
+
+
+@routine
+def shift(coefficients: Floats, centre: float) -> None:
+    """From those of f(x) to those of f(centre + x), by Horner's rule."""
+    for k in range(len(coefficients)):
+        for j in range(len(coefficients) - 2, k - 1, -1):
+            coefficients[j] += centre * coefficients[j + 1]

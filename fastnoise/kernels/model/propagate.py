@@ -134,7 +134,7 @@ def _step(grid: Floats, work: Floats, dt: float) -> None:
 
 
 @routine
-def _integrate(grid: Floats, work: Floats, taus: Floats, pace: Floats, out: Floats) -> None:
+def _integrate(grid: Floats, work: Floats, taus: Floats, pace: tuple[float, float], out: Floats) -> None:
     """out[node, 2·window + (0, 1)] = A, B. The lags must ascend.
 
     A step at lag τ is at most pace[0] + pace[1]·τ: fast modes die early, so later steps may be longer.
@@ -171,7 +171,7 @@ def _cubic_weights(grid: Floats, x: float, weights: Floats) -> int:
 
 @task
 def backward_equation(
-    drift: Floats, diffusion: Floats, step: float, taus: Floats, grid: Floats, pace: Floats, mesh: Floats
+    drift: Floats, diffusion: Floats, step: float, taus: Floats, grid: Floats, pace: tuple[float, float], mesh: Floats
 ) -> Floats:
     """Functions for `average`: 1, then A and B for each window, then the same set's derivative in each coefficient."""
     count, size = 2 * len(taus), len(drift) + len(diffusion)
@@ -196,3 +196,12 @@ def backward_equation(
                     for j in range(first, min(first + VARIED, size)):
                         functions[p, 1 + (1 + j) * count + f, node] = lane(change, 1 + j - first) / step
     return functions
+
+
+@task
+def grid_for(width: float, low: float, high: float, nodes: int) -> Floats:
+    """For the backward equation: even across a signal of this width, and widening to well beyond [low, high]."""
+    grid, first, last = np.zeros(nodes), math.asinh(1.5 * low / width - 2), math.asinh(1.5 * high / width + 2)
+    for k in range(nodes):
+        grid[k] = width * math.sinh(first + (last - first) * k / (nodes - 1))
+    return grid

@@ -8,20 +8,46 @@ where g is p times the noise kernel. Weights are formed in log space, against th
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fastnoise._types import Floats
-from fastnoise.kernels.model.mesh import HEAVIEST, HIGHEST, LOG_WEIGHT, LOWEST, SCORES, SPAN, X, lay_mesh
+from fastnoise._types import Floats, Ints
+from fastnoise.kernels.model.mesh import HEAVIEST, HIGHEST, LOG_WEIGHT, LOWEST, SCORES, SPAN, X
 from fastnoise.kernels.runtime import special
-from fastnoise.kernels.runtime.compile import inline, kernel, routine
-from fastnoise.kernels.runtime.simd import Vec, absolute, fma, full8, load8, store, total, where
+from fastnoise.kernels.runtime.compile import inline, routine, task
+from fastnoise.kernels.runtime.simd import Vec, absolute, fma, full8, load4, load8, pack4, store, total, where
 
 MAX_PANELS = 3000  # a fit needs a few dozen; a trial model that needs more than this counts as having no density
 FIT_DEPTH = 20.0  # a fit leaves out weights below exp(−20) of the largest, well under its seven digits
 VALUE, BY_NOISE, BY_COEFFICIENT = range(3)  # columns: a value, ∂/∂σ², then ∂/∂c for each coefficient c
 _NARROWEST = 4e-8  # variance of the noise kernel, in units of the series' own; a narrower one only costs panels
+# Rows of a panel's work: p·w_k for k = 0, 1, 2, and their derivatives in σ²; then what the next bin can use again
+_WEIGHTS, _BY_NOISE, _BELL, _TAIL, _ROWS = 0, 3, 6, 7, 8
+_STEP = 100.0  # weights are measured from a multiple of this many nats, which neighbouring bins then share
+_AT_ONCE = 6  # scores that are summed together; a mesh has this many rows to spare
 _NORMAL = 1 / math.sqrt(2 * math.pi)
+
+
+class Scratch(NamedTuple):
+    """For `average` on one mesh, with the bins taken in order."""
+
+    work: Floats  # [panel, row, node]
+    live: Ints  # the panels that matter to this bin
+    edges: Floats  # [panel] holds the edge of its _BELL and _TAIL, and the log weight that they are measured from
+
+
+@task
+def scratch_for(mesh: Floats) -> Scratch:
+    edges = np.zeros((len(mesh), 2))
+    for p in range(len(mesh)):
+        edges[p, 0] = math.nan
+    return Scratch(np.empty((len(mesh), _ROWS, 8)), np.zeros(len(mesh), np.int64), edges)
+
+
+@task
+def mesh_for(coefficients: int, panels: int) -> Floats:
+    return np.empty((panels + _AT_ONCE, SCORES + coefficients, 8))[:panels]
 
 
 @inline
@@ -34,19 +60,33 @@ def _point_weights(x: Vec, log_weight: Vec, y: float, sigma: float) -> tuple[Vec
     return w0, w0 * error, w0 * error * error, d0, d0 * error, d0 * error * error
 
 
+@routine
+def _at_edge(panel: Floats, edge: float, sigma: float, top: float, work: Floats) -> None:
+    """p·exp(−t²/2) and p·Q(|t|), for t = (edge − x)/σ, with p measured from exp(top)."""
+    t = (edge - load8(panel, X)) * (1 / sigma)
+    bell = special.exp(fma(t * t, -0.5, load8(panel, LOG_WEIGHT) - top))
+    store(work, _BELL, bell)
+    store(work, _TAIL, bell * special.scaled_tail(absolute(t)))
+
+
 @inline
 def _bin_weights(
-    x: Vec, log_weight: Vec, low: float, high: float, sigma: float, rounding: float
+    panel: Floats, low: float, high: float, sigma: float, rounding: float, top: float, work: Floats, known: Floats
 ) -> tuple[Vec, Vec, Vec, Vec, Vec, Vec]:
     """p·w_k, where w_k(x) = E[εᵏ; x + ε in the bin], for k = 0, 1, 2; then their derivatives in σ².
 
     Rounded values add their rounding error to ε, to first order in its variance (as in Sheppard's correction).
     """
+    x = load8(panel, X)
     a, b = (low - x) * (1 / sigma), (high - x) * (1 / sigma)
-    at_a, at_b = special.exp(fma(a * a, -0.5, log_weight)), special.exp(fma(b * b, -0.5, log_weight))
-    tail_a, tail_b = at_a * special.scaled_tail(absolute(a)), at_b * special.scaled_tail(absolute(b))
-    whole = special.exp(where((a < 0.0) & (b >= 0.0), log_weight, -1e3))
-    w0 = whole + where(a < 0.0, 0.0 - tail_a, tail_a) - where(b < 0.0, 0.0 - tail_b, tail_b)
+    if known[0] != low or known[1] != top:
+        _at_edge(panel, low, sigma, top, work)
+    at_a, tail_a = load8(work, _BELL), load8(work, _TAIL)
+    _at_edge(panel, high, sigma, top, work)
+    at_b, tail_b, known[0], known[1] = load8(work, _BELL), load8(work, _TAIL), high, top
+    w0 = where(a < 0.0, 0.0 - tail_a, tail_a) - where(b < 0.0, 0.0 - tail_b, tail_b)
+    if panel[SPAN, HIGHEST] >= low and panel[SPAN, LOWEST] <= high:
+        w0 = w0 + special.exp(where((a < 0.0) & (b >= 0.0), load8(panel, LOG_WEIGHT) - top, -math.inf))
     at_a, at_b = at_a * _NORMAL, at_b * _NORMAL
     zeroth, first = at_a - at_b, a * at_a - b * at_b
     second, third = a * a * at_a - b * b * at_b, a * a * a * at_a - b * b * b * at_b
@@ -85,13 +125,33 @@ def _bound(panel: Floats, low: float, high: float, precision: float) -> float:
     return panel[SPAN, HEAVIEST] - distance * distance * precision
 
 
-@inline
-def _add(sums: Floats, row: int, term: Vec, noise_term: Vec, panel: Floats, derivatives: int) -> None:
-    store(sums, (row, 0), load8(sums, (row, 0)) + term)
-    if derivatives:
-        store(sums, (row, 1), load8(sums, (row, 1)) + noise_term)
-    for j in range(2, derivatives + 1):
-        store(sums, (row, j), fma(term, load8(panel, SCORES + j - 2), load8(sums, (row, j))))
+@routine
+def _sum_row(
+    mesh: Floats, functions: Floats, i: int, power: int, scratch: Scratch, live: int, varied: bool, out: Floats
+) -> None:
+    """Σ p·w_power·f_i; and, if it is varied, the same with ∂w/∂σ² for w, and with each score as a factor."""
+    work, zero = scratch.work, pack4(0, 0, 0, 0)
+    if not varied:
+        value = full8(0.0)
+        for p in scratch.live[:live]:
+            value = fma(load8(work, (p, _WEIGHTS + power)), load8(functions, (p, i)), value)
+        out[VALUE] = total(value)
+        return
+    for first in range(0, mesh.shape[1] - SCORES, _AT_ONCE):
+        plain = noise = a = b = c = d = e = g = zero
+        for p in scratch.live[:live]:
+            scores = mesh[np.uint64(p), SCORES + first]
+            for half in range(0, 8, 4):  # four lanes at a time, so that the eight sums stay in registers
+                f = load4(functions, (p, i, half))
+                term = load4(work, (p, _WEIGHTS + power, half)) * f
+                plain, noise = plain + term, fma(load4(work, (p, _BY_NOISE + power, half)), f, noise)
+                a, b = fma(term, load4(scores, half), a), fma(term, load4(scores, half + 8), b)
+                c, d = fma(term, load4(scores, half + 16), c), fma(term, load4(scores, half + 24), d)
+                e, g = fma(term, load4(scores, half + 32), e), fma(term, load4(scores, half + 40), g)
+        out[VALUE], out[BY_NOISE] = total(plain), total(noise)
+        sums = total(a), total(b), total(c), total(d), total(e), total(g)
+        for j in range(min(_AT_ONCE, mesh.shape[1] - SCORES - first)):
+            out[BY_COEFFICIENT + first + j] = sums[j]
 
 
 @routine
@@ -103,7 +163,7 @@ def average(
     rounding: float,
     low: float,
     high: float,
-    sums: Floats,
+    scratch: Scratch,
     out: Floats,
 ) -> None:
     """out[2i], out[2i + 1], out[−1] = E[f_i], E[ε·f_i], E[ε²] given low ≤ y ≤ high; low = high is a point.
@@ -112,40 +172,34 @@ def average(
         functions: f_i at the nodes, as [panel, i, node]. f_0 must be 1.
         varied: how many of the functions, from the first, get derivatives.
         variance, rounding: σ², and the part of it that comes from rounding y to a grid with the bin's edges on it.
-        sums: scratch, the shape of `out` with one more axis of 8.
-        out: its columns start with VALUE, BY_NOISE and BY_COEFFICIENT.
+        out: `padded`; its columns start with VALUE, BY_NOISE and BY_COEFFICIENT.
     """
     used = kernel_variance(variance, rounding)
-    sigma, precision = math.sqrt(used), 0.5 / used
-    last, derivatives = len(out) - 1, out.shape[1] - 1
-    top = -math.inf
+    sigma, precision, last = math.sqrt(used), 0.5 / used, len(out) - 1
+    top, live = -math.inf, 0
     for p in range(len(mesh)):
-        top = max(top, _bound(mesh[p], low, high, precision))
-    for row in range(len(out)):
-        for j in range(derivatives + 1):
-            store(sums, (row, j), full8(0.0))
+        top = max(top, _bound(mesh[np.uint64(p)], low, high, precision))
+    level = _STEP * np.rint(top / _STEP)
     for p in range(len(mesh)):
-        panel = mesh[p]
-        if _bound(panel, low, high, precision) < top - FIT_DEPTH:
-            continue
-        x, log_weight = load8(panel, X), load8(panel, LOG_WEIGHT) - top
+        scratch.live[live] = p
+        live += _bound(mesh[np.uint64(p)], low, high, precision) >= top - FIT_DEPTH
+    for p in scratch.live[:live]:
+        panel, work = mesh[np.uint64(p)], scratch.work[np.uint64(p)]
         if low == high:
-            w0, w1, w2, d0, d1, d2 = _point_weights(x, log_weight, low, sigma)
+            weights = _point_weights(load8(panel, X), load8(panel, LOG_WEIGHT) - level, low, sigma)
         else:
-            w0, w1, w2, d0, d1, d2 = _bin_weights(x, log_weight, low, high, sigma, rounding)
-        for i in range(functions.shape[1]):
-            f = load8(functions, (p, i))
-            _add(sums, 2 * i, w0 * f, d0 * f, panel, derivatives if i < varied else 0)
-            _add(sums, 2 * i + 1, w1 * f, d1 * f, panel, derivatives if i < varied else 0)
-        _add(sums, last, w2, d2, panel, derivatives)
-    inverse = 1 / total(load8(sums, (0, 0)))
+            weights = _bin_weights(panel, low, high, sigma, rounding, level, work, scratch.edges[p])
+        for k in range(_BELL):
+            store(work, k, weights[k])
+    for row in range(len(out)):
+        i, power = (0, 2) if row == last else (row // 2, row % 2)
+        _sum_row(mesh, functions, i, power, scratch, live, i < varied, out[row])
+    inverse = 1 / out[0, VALUE]
     for row in range(last, -1, -1):
-        mean = total(load8(sums, (row, 0))) * inverse
-        for j in range(1, derivatives + 1):
-            out[row, j] = 0.0
-            if row < 2 * varied or row == last:
-                out[row, j] = total(fma(load8(sums, (0, j)), -mean, load8(sums, (row, j)))) * inverse
-        out[row, 0] = mean + out[row, 1] * (variance - rounding - used)
+        mean, share = out[row, VALUE] * inverse, inverse if row < 2 * varied or row == last else 0.0
+        for j in range(0, out.shape[1], 8):
+            store(out, (row, j), fma(load8(out, (0, j)), -mean, load8(out, (row, j))) * share)
+        out[row, VALUE] = mean + out[row, BY_NOISE] * (variance - rounding - used)
 
 
 @routine
@@ -156,10 +210,3 @@ def fill_powers(mesh: Floats, functions: Floats) -> None:
         for i in range(functions.shape[1]):
             store(functions, (p, i), power)
             power = power * x
-
-
-@kernel
-def fine_mesh(drift: Floats, diffusion: Floats, sigma: float, y: float, depth: float, mesh: Floats) -> int:
-    """A mesh for the posterior at one y, to nearly full precision."""
-    marks, scratch = np.full(1, y), np.empty(2 * (len(drift) + len(diffusion)))
-    return lay_mesh(drift, diffusion, sigma, marks, 0.0, 0.4, depth, scratch, mesh)

@@ -12,6 +12,11 @@ _NOISE, _DRIFT, _DIFFUSION, _END = range(4)
 
 
 @inline
+def noise_index(cuts: Ints) -> int:
+    return cuts[_NOISE]
+
+
+@inline
 def noise_of(theta: Floats, cuts: Ints) -> float:
     return theta[cuts[_NOISE]]
 
@@ -24,3 +29,14 @@ def drift_of(theta: Floats, cuts: Ints) -> Floats:
 @view
 def diffusion_of(theta: Floats, cuts: Ints) -> Floats:
     return theta[cuts[_DIFFUSION] : cuts[_END]]
+
+
+@view
+def coefficients_of(theta: Floats, cuts: Ints) -> Floats:
+    return theta[cuts[_DRIFT] : cuts[_END]]
+
+
+@inline
+def terms(cuts: Ints) -> tuple[int, int]:
+    """How many coefficients D1 and D2 have."""
+    return cuts[_DIFFUSION] - cuts[_DRIFT], cuts[_END] - cuts[_DIFFUSION]

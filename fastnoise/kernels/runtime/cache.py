@@ -8,13 +8,11 @@ import hashlib
 import os
 import pickle
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
@@ -28,7 +26,7 @@ def cache_folder() -> Path | None:
     """
     here = Path(__file__).parent.parent
     digest = hashlib.sha256(f"{numba.__version__} {numba.config.CPU_NAME} {numba.config.CPU_FEATURES}".encode())
-    digest.update(binding.get_host_cpu_name().encode())
+    digest.update((numba.config.CPU_NAME or binding.get_host_cpu_name()).encode())
     for source in sorted(here.rglob("*.py")):
         digest.update(source.read_bytes())
     user = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
@@ -71,20 +69,3 @@ def keep_on_disk(dispatcher: Any) -> None:
             dispatcher._cache = _Cache(dispatcher.py_func)
         finally:
             numba.config.CACHE_DIR = theirs
-
-
-def on_first_compile(tell: Callable[[], None]) -> None:
-    """Call `tell` once, if and when something has to be compiled because the cache lacks it."""
-
-    class Once(event.Listener):
-        told = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.told:
-                self.told = True
-                tell()
-
-        def on_end(self, _: Any) -> None:
-            """Numba requires this method."""
-
-    event.register("numba:compile", Once())

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import hashlib
 import os
+import sys
 import threading
 import types
 from collections.abc import Callable, Iterator
@@ -13,7 +15,8 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 import numba
 import numpy as np
 
-from fastnoise.kernels.runtime.cache import keep_on_disk
+from fastnoise.kernels.runtime.cache import cache_folder, keep_on_disk
+from fastnoise.kernels.runtime.linking import inner, outer
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -21,31 +24,34 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 # No fastmath: it would let NaN tests fold away, and let the serial and the parallel form round differently.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 
 
 def inline(function: _F) -> _F:
-    """A small function for kernels to call. It must not allocate, since it counts no references."""
-    return cast(_F, numba.njit(**_INNER, _nrt=False, forceinline=True)(function))
+    """A small function for kernels to call. It counts no references, so it must not allocate or return arrays."""
+    return cast(_F, inner(function, **_OPTIONS, _nrt=False, forceinline=True))
 
 
 def routine(function: _F) -> _F:
     """Like `inline`, for a function that is too large to copy into each caller."""
-    return cast(_F, numba.njit(**_INNER, _nrt=False)(function))
+    return cast(_F, inner(function, **_OPTIONS, _nrt=False))
 
 
 def view(function: _F) -> _F:
     """A few lines that return parts of arrays, which `inline` may not. They are pasted into the caller."""
-    return cast(_F, numba.njit(**_INNER, inline="always")(function))
+    return cast(_F, inner(function, **_OPTIONS, inline="always"))
 
 
 def task(function: _F) -> _F:
     """A function for kernels to call that allocates its own scratch arrays."""
-    return cast(_F, numba.njit(**_INNER)(function))
+    return cast(_F, inner(function, **_OPTIONS))
+
+
+_CONTIGUOUS_AND_WRITEABLE = 0x401  # bits of an array's flags
 
 
 class _Threads(threading.local):
     serial = False
+    every_form = False
 
 
 _this_thread = _Threads()
@@ -77,6 +83,27 @@ def serial() -> Iterator[None]:
         _this_thread.serial = before
 
 
+@contextlib.contextmanager
+def every_form() -> Iterator[None]:
+    """Compile a kernel's serial and parallel forms whichever is called, however many threads this machine has."""
+    before, _this_thread.every_form = _this_thread.every_form, True
+    try:
+        yield
+    finally:
+        _this_thread.every_form = before
+
+
+@functools.cache
+def _announce() -> None:
+    """Once in a process, when a kernel turns out not to be in the cache."""
+    kept = "They are kept on disk, so later runs skip this wait; `fastnoise compile` does it ahead."
+    lost = "No folder for them is writable, so every run will wait; set NUMBA_CACHE_DIR."
+    if sys.stderr is not None and not _this_thread.every_form:
+        with contextlib.suppress(OSError, ValueError):
+            reason = "Compiling fastnoise's kernels for this processor, as the cache does not have them yet."
+            print(reason, kept if cache_folder() else lost, file=sys.stderr, flush=True)
+
+
 def thread_count() -> int:
     """How many threads a parallel kernel would get here."""
     return 1 if _this_thread.serial or _pool_is_lost else int(numba.get_num_threads())
@@ -85,9 +112,8 @@ def thread_count() -> int:
 def _kind(value: Any) -> Any:
     """What decides an argument's Numba type, found faster than `numba.typeof` finds it."""
     if isinstance(value, np.ndarray):
-        flags = value.flags
-        return value.dtype.char, value.ndim, flags.c_contiguous, flags.writeable
-    if isinstance(value, tuple):
+        return value.dtype.char, value.ndim, value.flags.num & _CONTIGUOUS_AND_WRITEABLE
+    if type(value) is tuple:  # a named one always holds the same types
         return tuple(map(_kind, value))
     return "float" if isinstance(value, float) else type(value).__name__
 
@@ -104,6 +130,15 @@ class Kernel(Generic[_P, _R]):
         self.forms: dict[Any, Callable[_P, _R]] = {}
         self.__doc__ = function.__doc__
 
+    @functools.cached_property
+    def _inner(self) -> Any:
+        return task(self.function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Other kernels can call it too, as a `task`."""
+        return numba.typeof(self._inner)
+
     def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
         """Run on the calling thread."""
         return self._form(False, args)(*args, **kwargs)
@@ -111,6 +146,8 @@ class Kernel(Generic[_P, _R]):
     def threaded(self, worthwhile: bool, /, *args: _P.args, **kwargs: _P.kwargs) -> _R:
         """Spread the `prange` loop over Numba's threads, if that is worthwhile and they are free."""
         pool = _pool
+        for parallel in (False, True) if _this_thread.every_form else ():
+            cast(Any, self._form(parallel, args)).compile(tuple(map(numba.typeof, args)))
         if worthwhile and thread_count() > 1 and pool.acquire(blocking=False):
             try:
                 return self._form(True, args)(*args, **kwargs)
@@ -129,7 +166,7 @@ class Kernel(Generic[_P, _R]):
     def _build(self, parallel: bool, tag: str) -> Callable[_P, _R]:
         twin = types.FunctionType(self.function.__code__, self.function.__globals__)
         twin.__qualname__ = f"{self.function.__qualname__}_{tag}"
-        dispatcher = numba.njit(**_OPTIONS, nogil=True, parallel=parallel)(twin)
+        dispatcher = outer(twin, _announce, **_OPTIONS, nogil=True, parallel=parallel)
         keep_on_disk(dispatcher)
         return dispatcher
 

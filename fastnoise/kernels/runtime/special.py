@@ -19,14 +19,16 @@ _TAIL_SERIES = (
     *(-0.0034796917338488545, -0.0075401879300573795, 0.06039657485531203, -0.1865218580183727),
     *(0.3871374007428057, -0.6078966419709149, 0.7552851304157515),
 )
+_ROUGH_SERIES = 0.000005383, 0.0000488906, 0.0000380036, 0.0032776263, 0.0211410061, 0.049867347, 1.0
 
 
 @inline
 def _horner(series: tuple[float, ...], x: Vec) -> Vec:
-    result = full_like(x, series[0])
-    for k in range(1, len(series)):
-        result = fma(result, x, series[k])
-    return result
+    """Highest power first. Every other term is a chain of its own in x², which halves the wait."""
+    square, one, other = x * x, full_like(x, series[0]), full_like(x, series[1])
+    for k in range(2, len(series)):
+        one, other = other, fma(one, square, series[k])
+    return fma(one, x, other)
 
 
 @inline
@@ -55,3 +57,12 @@ def scaled_tail(t: Vec) -> Vec:
     """Q(t)·exp(t²/2) for t ≥ 0, where Q is the upper tail of the standard normal distribution."""
     inverse = 1.0 / (t + 4.0)
     return _horner(_TAIL_SERIES, (t - 4.0) * inverse) * inverse
+
+
+@inline
+def rough_tail(t: Vec) -> Vec:
+    """Q(t) for t ≥ 0, to within 1.5e-7 and with no exp (Abramowitz and Stegun, 26.2.19)."""
+    root = 1.0 / _horner(_ROUGH_SERIES, where(t < 40.0, t, 40.0))
+    root = root * root
+    root = root * root
+    return (root * root) * (root * root) * 0.5

@@ -1,0 +1,195 @@
+"""`fit_each`: many series, fitted side by side in one kernel."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from concurrent.futures import CancelledError
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastnoise import checks, progress
+from fastnoise._types import Floats, Ints
+from fastnoise.data.source import Source, as_source
+from fastnoise.fitting.diagnosis import diagnose
+from fastnoise.fitting.estimators import check_method, estimator
+from fastnoise.fitting.finish import in_units
+from fastnoise.fitting.problem import FEWEST_SAMPLES, Options, check_options, pose, sample_for
+from fastnoise.kernels.fitting.finish import COVARIANCE, FIRST, PIVOT, THETA
+from fastnoise.kernels.fitting.rows import FACTS, fit_rows
+from fastnoise.kernels.runtime.compile import thread_count
+from fastnoise.model import Model
+from fastnoise.quantiles import student
+from fastnoise.result import FLAGS, spelt
+from fastnoise.summary.sample import IN_MEMORY, Sample
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SUFFIXES = ("", "_stderr", "_low", "_high", "_first")  # of a parameter's columns
+_SAMPLES = 2**21  # for each thread between returns to Python, where Ctrl-C is heard
+_FIT = 10**5  # samples whose pass takes as long as the rest of a fit
+_BITS = np.array([1 << FLAGS.index(name) if name in FLAGS else 0 for name in FACTS])
+
+
+class Outcomes(NamedTuple):
+    """Of some series, one in each row."""
+
+    numbers: Floats  # [series, parameter] holds what SUFFIXES name; the interval is at 95%
+    flags: Ints  # bit k stands for FLAGS[k]
+    errors: list[Exception | None]  # why there is no fit
+
+
+def _side_by_side(options: Options, ready: list[tuple[Sample, float]]) -> tuple[Floats, Ints]:
+    """What `fit_rows` gives, for series that their samples hold whole."""
+    size, parts = options.parameters.size, [(sample.values, sample.ordered, sample.breaks) for sample, _ in ready]
+    values, ordered, breaks = (
+        arrays[0].view() if len(arrays) == 1 else np.concatenate(arrays) for arrays in zip(*parts, strict=True)
+    )
+    values.flags.writeable = False  # as a source's are, so that the same compiled code serves
+    starts = np.cumsum([(0, 0, 0), *([len(array) for array in arrays] for arrays in parts)], axis=0)
+    numbers, facts = np.empty((len(ready), COVARIANCE + size, size)), np.zeros((len(ready), len(FACTS)), np.int64)
+    dts, shares = np.array([dt for _, dt in ready]), min(thread_count(), len(ready))
+    fit_rows.threaded(
+        shares > 1, options.request, *options.variant, values, ordered, breaks, starts, dts, shares, numbers, facts
+    )
+    return numbers, facts
+
+
+def _alone(options: Options, source: Source, dt: float | None) -> tuple[Floats, float, int]:
+    """The same steps as `fit`, without advice or words: the numbers, their freedom, and the flags."""
+    problem = pose(options, source, dt)
+    estimate = estimator(options.method)(problem)
+    diagnosis = diagnose(problem, estimate, advise=False)
+    return (
+        in_units(problem, estimate, diagnosis),
+        estimate.freedom,
+        sum(1 << FLAGS.index(flag) for flag in diagnosis.verdicts),
+    )
+
+
+def _tabulate(options: Options, numbers: Floats, freedom: Floats, flags: Ints) -> Floats:
+    """As a `Fit` would give them."""
+    parameters, pivot, variances = options.parameters, numbers[:, PIVOT], numbers[:, COVARIANCE:].diagonal(0, 1, 2)
+    values, slopes = parameters.values(numbers[:, THETA]), parameters.slopes(pivot, variances)
+    half = np.array([student(0.975, count) for count in freedom.tolist()])[:, None] * np.sqrt(abs(variances))
+    low, high = parameters.intervals(values, pivot, half, flags & 1 << FLAGS.index("no_noise"))
+    return np.stack(
+        [values, np.sqrt(abs(variances * (slopes * slopes))), low, high, parameters.values(numbers[:, FIRST])], axis=2
+    )
+
+
+def fit_batch(options: Options, batch: Sequence[Any], dt: float | None) -> Outcomes:
+    """A series that the kernel cannot take, or refuses, is fitted alone, and that gives the reason."""
+    size, count = options.parameters.size, len(batch)
+    numbers, freedom = np.zeros((count, COVARIANCE + size, size)), np.zeros(count)
+    flags, errors, sources, ready = np.zeros(count, np.int64), list[Exception | None]([None] * count), {}, {}
+    for k, y in enumerate(batch):
+        try:
+            sources[k] = source = as_source(y)
+            if options.method != "likelihood" and len(source) <= IN_MEMORY:
+                ready[k] = sample_for(options, source), source.step(dt)
+        except ValueError as error:
+            errors[k] = error
+    if rows := list(ready):
+        numbers[rows], facts = _side_by_side(options, list(ready.values()))
+        freedom[rows], flags[rows] = facts[:, FACTS.index("freedom")], facts @ _BITS
+    for k in (k for k in sources if not (freedom[k] or errors[k])):
+        try:
+            numbers[k], freedom[k], flags[k] = _alone(options, sources[k], dt)
+        except (CancelledError, MemoryError, OSError, ImportError):
+            raise  # faults of the machine, not of the series
+        except Exception as error:
+            errors[k] = error
+    failed = freedom == 0
+    numbers[failed], freedom[failed] = 0.0, math.inf
+    table = _tabulate(options, numbers, freedom, flags)
+    table[failed] = table[np.isnan(table)] = math.nan  # a NaN's sign depends on how it arose; files get one spelling
+    return Outcomes(table, flags, errors)
+
+
+def reason(error: Exception) -> str:
+    return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
+
+
+def _check_series(series: Any) -> Iterable[Any]:
+    advice = "give a 2-D array with a series in each row, or a list of series"
+    if hasattr(series, "columns"):
+        raise ValueError(f"series is a table; {advice}, such as [table[name] for name in table.columns]")
+    if isinstance(series, str | bytes | Mapping | set) or not np.iterable(series):
+        raise ValueError(f"series is a {type(series).__name__}; {advice}")
+    shape = getattr(series, "shape", None)
+    if shape is not None and len(shape) != 2 and getattr(series, "dtype", None) != np.dtype(object):
+        raise ValueError(f"series has shape {shape}; {advice}. For one series, use fit")
+    if isinstance(series, list | tuple) and series and np.isscalar(series[0]) and not isinstance(series[0], str):
+        raise ValueError(f"series is a list of numbers; {advice}. For one series, use fit")
+    if shape is not None and len(shape) == 2 and shape[1] < FEWEST_SAMPLES <= shape[0]:
+        raise ValueError(f"series has shape {shape}, but time runs along the last axis; give series.T")
+    return np.asarray(series) if isinstance(series, np.matrix) else series
+
+
+def _batches(series: Iterable[Any], alone: bool) -> Iterator[list[Any]]:
+    batch, work, threads = [], 0, thread_count()
+    for y in series:
+        batch.append(y)
+        work += _FIT + (y.size if isinstance(y, np.ndarray) else len(y) if hasattr(y, "__len__") else 0)
+        if alone or (work >= threads * _SAMPLES and (len(batch) % threads == 0 or work > threads * IN_MEMORY)):
+            yield batch
+            batch, work = [], 0
+    if batch:
+        yield batch
+
+
+def fit_each(
+    series: Any,
+    *,
+    dt: float | None = None,
+    method: str = "moments",
+    drift_degree: int = 1,
+    diffusion_degree: int = 2,
+    lags: int | ArrayLike | None = None,
+    bins: int | ArrayLike | None = None,
+    fixed: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | Model | None = None,
+) -> pd.DataFrame:
+    """Fit many series, each on its own. The numbers and flags are those of `fit`, with no advice or tables.
+
+    Args:
+        series: a 2-D array with a series in each row, or a list of anything that `fit` takes.
+        dt: the time between samples, unless each series carries it.
+        method, drift_degree, diffusion_degree, lags, bins, fixed, start: as for `fit`.
+
+    Returns:
+        A row for each series. Each parameter has its estimate, such as `d11`, then `d11_stderr`, the 95% interval
+        `d11_low` and `d11_high`, and the uncorrected `d11_first`. Then come `converged`, and `flags` with commas
+        between. A series that `fit` would refuse gets NaN, the flag `not_converged`, and the reason under `error`.
+
+    Raises:
+        ValueError: for bad options, or for `series` that is not a collection of series.
+    """
+    import pandas as pd
+
+    options = check_options(check_method(method), drift_degree, diffusion_degree, lags, bins, fixed, start)
+    series, found = _check_series(series), [fit_batch(options, [], dt)]
+    if dt is not None:
+        checks.positive("dt", dt)
+    elif isinstance(series, np.ndarray) and series.ndim == 2:
+        raise ValueError("dt is missing, and an array has no time axis; give dt, the time between samples (or dt=1)")
+    with (
+        progress.bar(len(series) if isinstance(series, Sized) else None, "series", "fitting") as advance,
+        progress.hidden(),
+    ):
+        for batch in _batches(series, method == "likelihood"):
+            found.append(fit_batch(options, batch, dt))
+            advance(len(batch))
+    numbers, flags = np.concatenate([part.numbers for part in found]), np.concatenate([part.flags for part in found])
+    errors, failure = [error for part in found for error in part.errors], 1 << FLAGS.index("not_converged")
+    flags[[error is not None for error in errors]] = failure
+    names = [name + suffix for name, suffix in itertools.product(options.parameters.names, SUFFIXES)]
+    table = pd.DataFrame(numbers.reshape(len(flags), len(names)), columns=names)
+    table["converged"], table["flags"] = flags & failure == 0, [spelt(bits) for bits in flags.tolist()]
+    table["error"] = ["" if error is None else reason(error) for error in errors]
+    return table

@@ -1,0 +1,141 @@
+"""The fit of moments that are exact in the lag to a set of sums. It is `moments`, and the judge of every method."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastnoise._types import Floats, Ints
+from fastnoise.kernels.fitting import levenberg as lm
+from fastnoise.kernels.fitting.cost import Cost, along_free, best_of, minimise
+from fastnoise.kernels.fitting.jackknife import Blocks, blocks_of, jackknife
+from fastnoise.kernels.fitting.path import Windows
+from fastnoise.kernels.fitting.posing import Setup
+from fastnoise.kernels.fitting.tails import student_below
+from fastnoise.kernels.fitting.weights import Weights, from_model, instruments, within_bins
+from fastnoise.kernels.model.theta import coefficients_of, diffusion_of, drift_of, noise_of
+from fastnoise.kernels.runtime.compile import kernel, routine, task
+from fastnoise.kernels.runtime.matrices import add_multiple, apply, transformed
+from fastnoise.kernels.summary.tiles import COUNT, EXTRA, SQUARES, SUM, Plan, Sums, is_pooled, sample_total
+
+_MOST_REFRESHES = 3
+_SETTLED = 0.15  # a smaller relative change of the coefficients hardly changes the weights
+_ROUGH, _FINE = 2.0, 1e-4  # tolerances in χ²/2: two standard errors, and a seventieth of one
+_PLAUSIBLE = 10.0  # χ²/2 for each moment, up to which a rough fit needs no second start
+
+
+class Match(NamedTuple):
+    """The best θ, and all that errors and tests need of it. Moments are numbered [bin, window, M1 or M2]."""
+
+    theta: Floats
+    status: int
+    predicted: Floats  # [moment] holds the value, and its derivatives in θ
+    weights: Weights
+    windows: Windows
+    blocks: Blocks
+    unbounded: Floats  # the estimate were σ² allowed below 0
+    covariance: Floats
+    freedom: int
+    relaxation: float  # in samples
+    relaxations: float  # how many independent looks at the process the series holds
+
+
+@task
+def no_match(size: int) -> Match:
+    """For a series that was not fitted."""
+    vector, matrix = np.zeros(size), np.zeros((0, 0))
+    weights, windows = Weights(np.zeros((0, 0, 0)), matrix), Windows(vector, vector, vector, matrix)
+    return Match(vector, lm.BAD_START, matrix, weights, windows, Blocks(matrix, matrix), vector, matrix, 1, 1.0, 0.0)
+
+
+@kernel
+def cost_of(cuts: Ints, setup: Setup, plan: Plan, marks: Floats, sums: Sums) -> tuple[Cost, Windows]:
+    bins, count, pilot = len(marks) - 1, len(plan.last), setup.pilot
+    observed, pairs = np.zeros((bins, 2 * count)), np.zeros((bins, count))
+    tau, width, taus = np.zeros(count), np.zeros(count), np.zeros((count, 2))
+    for k in range(count):
+        number = lags = 0.0
+        for b in range(bins):
+            own = sums.all_pairs[1 + b, k]
+            pairs[b, k], number, lags = own[COUNT], number + own[COUNT], lags + own[EXTRA]
+            observed[b, 2 * k], observed[b, 2 * k + 1] = (
+                own[SUM] / max(own[COUNT], 1.0),
+                own[SQUARES] / max(own[COUNT], 1.0),
+            )
+        first, last = plan.first[k], plan.last[k]
+        # Gaps and the ends of segments thin a window's longer lags, so its mean lag is taken from the data.
+        tau[k], width[k] = lags / number if number > 0 and is_pooled(plan) else (first + last) / 2, last - first + 1
+        half = max(min(math.sqrt((width[k] * width[k] - 1) / 12), min(tau[k] - first, last - tau[k])), 0.0)
+        taus[k, 0], taus[k, 1] = tau[k] - half, tau[k] + half
+    finer = max(setup.n / 1e6, 1.0) ** 0.25  # numerical errors must stay below statistical ones, which fall as √n
+    rounding = (pilot.lattice / pilot.scale) ** 2 / 12
+    return Cost(cuts, marks, taus, observed, rounding, finer, pilot.signal, pilot.relaxation), Windows(
+        plan.edges, tau, width, pairs
+    )
+
+
+@routine
+def _relaxation(setup: Setup, drift: Floats) -> float:
+    """In samples. Only a linear drift states it outright."""
+    return setup.pilot.relaxation if len(drift) != 2 else 1 / min(max(-drift[1], 1 / setup.n), 10.0)
+
+
+@routine
+def _has_settled(before: Floats, after: Floats) -> bool:
+    change = size = 0.0
+    for k in range(len(before)):
+        change, size = max(change, abs(after[k] - before[k])), max(size, abs(before[k]))
+    return change < _SETTLED * size
+
+
+@task
+def match(
+    cost: Cost, windows: Windows, nodes: int | None, setup: Setup, sums: Sums, starts: Floats, mesh: Floats
+) -> Match:
+    """A rough fit with weights from the data, then fits with weights from the model until these settle.
+
+    Weights from the data follow its own noise, which in heavy tails would bias the result.
+    """
+    cuts, pilot, space, typical = cost.cuts, setup.pilot, setup.space, np.zeros(len(cost.observed))
+    for b in range(len(typical)):
+        typical[b] = pilot.signal / pilot.relaxation
+    weights = within_bins(windows, cost.observed, noise_of(space.base, cuts) or pilot.noise, typical, pilot.relaxation)
+    best = best_of(cost, nodes, weights, space, starts, _ROUGH, _PLAUSIBLE * cost.observed.size, mesh)
+    for _ in range(0 if best.status == lm.BAD_START else _MOST_REFRESHES):
+        before = best.theta
+        noise, drift, diffusion = noise_of(before, cuts), drift_of(before, cuts), diffusion_of(before, cuts)
+        weights = from_model(windows, best.predicted, noise, drift, diffusion, _relaxation(setup, drift), pilot.signal)
+        best = minimise(cost, nodes, weights, space, best, _FINE, mesh)
+        if _has_settled(coefficients_of(before, cuts), coefficients_of(best.theta, cuts)):
+            break
+
+    relaxation = _relaxation(setup, drift_of(best.theta, cuts))
+    relaxations = sample_total(sums, COUNT) / relaxation + setup.segments - 1
+    blocks, jacobian = blocks_of(sums, best.predicted, relaxations), along_free(space, best.predicted, 0)
+    step, covariance, freedom = jackknife(instruments(weights, windows, jacobian), jacobian, len(space.lower), blocks)
+    unbounded = np.zeros(len(best.theta))
+    apply(space.basis, step, unbounded)
+    add_multiple(1.0, best.theta, unbounded)
+    covariance = transformed(space.basis, covariance)
+    return Match(
+        best.theta,
+        best.status,
+        best.predicted,
+        weights,
+        windows,
+        blocks,
+        unbounded,
+        covariance,
+        freedom,
+        relaxation,
+        relaxations,
+    )
+
+
+@routine
+def chance_below(match: Match, index: int) -> float:
+    """That of an estimate of this entry of θ as low as this one, were it 0. NaN for a fit that could not start."""
+    deviate = match.unbounded[index] / math.sqrt(match.covariance[index, index])
+    return math.nan if match.status == lm.BAD_START else student_below(deviate, match.freedom)

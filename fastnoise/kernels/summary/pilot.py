@@ -1,0 +1,147 @@
+"""A rough first look, from which the units, the lags and the start values follow.
+
+Half the mean square difference between neighbouring means of 2ʲ samples is the Haar variance at level j. An
+Ornstein–Uhlenbeck process plus white noise is matched to all levels, at each of a ladder of relaxation times.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastnoise._types import Floats, Ints
+from fastnoise.kernels.runtime.compile import routine, task
+from fastnoise.kernels.runtime.simd import even_lanes, fma, full8, load8, odd_lanes, store, total, where
+from fastnoise.kernels.summary.ordered import is_rounded, quantile, resolution_of
+
+_RELAXATIONS = 2 ** np.arange(-1, 20.1, 0.5)
+_RUNS = 2.0 ** np.arange(21)
+_NUMBER, _SQUARES, _WHITE = range(
+    3
+)  # of a level: comparisons, their sum, and what white noise of variance 1 would give
+_FEWEST = 4  # comparisons at a level
+_MOST = 4000  # the model is only roughly right, so no level counts for more comparisons than this
+_VARIANCE_WEIGHT = 200.0  # the whole variance counts as this many
+_STRETCHES, _FIRST_LENGTH, _GROWTH = 16, 2048, 8  # stretches grow until each holds _GROWTH relaxation times
+
+
+def _haar_shapes() -> Floats:
+    """[relaxation, level]: the Haar variance of an AR(1) series of variance 1."""
+    times = _RELAXATIONS[:, None]
+    rho, lost, gone = np.exp(-1 / times), -np.expm1(-1 / times), -np.expm1(-_RUNS / times)
+    exact = (_RUNS * (1 + rho) * lost - rho * gone * (2 + gone)) / (_RUNS * lost) ** 2
+    return np.where(1e-3 * times > _RUNS, (2 * _RUNS + 1 / _RUNS) / (3 * times), exact)  # where that cancels
+
+
+_SHAPES = _haar_shapes()
+
+
+class Pilot(NamedTuple):
+    """An Ornstein–Uhlenbeck process plus white noise that looks like u = (y − centre)/scale."""
+
+    centre: float
+    scale: float
+    noise: float  # the two variances
+    signal: float
+    relaxation: float  # in samples; NaN if almost no samples have a neighbour
+    step: float  # the root-mean-square change of u from one sample to the next
+    resolution: float  # the typical distance between neighbouring values, in y
+    lattice: float  # the step that y was rounded to, or 0 if it is too fine to matter
+
+
+@routine
+def _compare(y: Floats, centre: float, scale: float, low: float, high: float, work: Floats, table: Floats) -> None:
+    """Add one stretch, clipped to [low, high], to each level. The rows of `work` are the runs' sums and counts."""
+    sums, counts, size, inverse_scale = work[0], work[1], len(y), 1 / scale
+    for t in range(size):
+        known = y[t] == y[t]
+        sums[t], counts[t] = (min(max(y[t], low), high) - centre) * inverse_scale if known else 0.0, 1.0 * known
+    for level in range(len(table)):
+        size //= 2
+        if size == 0:
+            break
+        store(counts, 2 * size, full8(0.0))
+        store(counts, 2 * size + 8, full8(0.0))
+        number = squares = white = full8(0.0)
+        for t in range(0, size, 8):
+            a, b, c, d = load8(sums, 2 * t), load8(sums, 2 * t + 8), load8(counts, 2 * t), load8(counts, 2 * t + 8)
+            left, right, m, n = even_lanes(a, b), odd_lanes(a, b), even_lanes(c, d), odd_lanes(c, d)
+            inverse = where(m * n > 0.0, 1.0 / (m * n), 0.0)
+            difference = (left * n - right * m) * inverse
+            number, white = fma(m * n, inverse, number), fma(m + n, inverse, white)
+            squares = fma(difference, difference, squares)
+            store(sums, t, left + right)
+            store(counts, t, m + n)
+        table[level, _NUMBER] += np.rint(total(number))
+        table[level, _SQUARES] += total(squares) / 2
+        table[level, _WHITE] += total(white) / 2
+
+
+@routine
+def _match(table: Floats, variance: float) -> tuple[float, float, float]:
+    """Noise, signal and relaxation time, by least squares with both variances kept from falling below 0."""
+    least, best = math.inf, (0.0, 0.0, math.nan)
+    for r in range(len(_RELAXATIONS)):
+        # The normal equations [a b; b c]·(noise, signal) = (p, q), for misses relative to what was observed
+        a = b = c = _VARIANCE_WEIGHT / variance**2
+        p = q = _VARIANCE_WEIGHT / variance
+        for level in range(len(table)):
+            number = table[level, _NUMBER]
+            if number >= _FEWEST:
+                observed = max(table[level, _SQUARES] / number, 1e-12 * variance)
+                white, shape = table[level, _WHITE] / (number * observed), _SHAPES[r, level] / observed
+                weight = number * _MOST / (number + _MOST)
+                a, b, c = a + weight * white * white, b + weight * white * shape, c + weight * shape * shape
+                p, q = p + weight * white, q + weight * shape
+        noise = min(max((p * c - q * b) / max(a * c - b * b, 1e-300), 0.0), p / a)
+        signal = max((q - noise * b) / c, 0.0)
+        miss = noise * (a * noise + 2 * b * signal - 2 * p) + signal * (c * signal - 2 * q)
+        if miss < least:
+            least, best = miss, (noise, max(signal, 1e-3 * variance), _RELAXATIONS[r])
+    return best
+
+
+@routine
+def _clipped_variance(ordered: Floats, centre: float, scale: float, low: float, high: float) -> float:
+    first = second = 0.0
+    for value in ordered:
+        u = (min(max(value, low), high) - centre) * (1 / scale)
+        first, second = first + u, second + u * u
+    return second / len(ordered) - (first / len(ordered)) ** 2
+
+
+@task
+def look(values: Floats, breaks: Ints, ordered: Floats) -> Pilot:
+    """Quantiles set the units, since the variance may be infinite; the far tails are clipped."""
+    centre, low, high = quantile(ordered, 0.5), quantile(ordered, 0.005), quantile(ordered, 0.995)
+    if low == high:
+        low, high = ordered[0], ordered[len(ordered) - 1]
+    # A Gaussian's standard deviation, unless most values are the same
+    scale = max((quantile(ordered, 0.84) - quantile(ordered, 0.16)) / 2, (high - low) / 40)
+    variance, n, length = _clipped_variance(ordered, centre, scale, low, high), len(values), _FIRST_LENGTH
+    while True:
+        whole = _STRETCHES * length >= n
+        size, segment = n if whole else length, 0
+        table, work = np.zeros((len(_RUNS), 3)), np.zeros((2, size + 16))
+        for stretch in range(1 if whole else _STRETCHES):
+            start = stretch * (n - size) // (_STRETCHES - 1)
+            stop = start + size
+            while start < stop:
+                while breaks[segment + 1] <= start:
+                    segment += 1
+                _compare(values[start : min(stop, breaks[segment + 1])], centre, scale, low, high, work, table)
+                start = breaks[segment + 1]
+        noise, signal, relaxation = _match(table, variance)
+        if whole or (relaxation < length / _GROWTH and signal > 0.02 * noise):
+            break
+        length *= _GROWTH
+    step = math.nan
+    for level in range(len(table) - 1, -1, -1):
+        if table[level, _NUMBER] >= _FEWEST:
+            step = math.sqrt(2 * max(table[level, _SQUARES] / table[level, _NUMBER], 1e-12))
+    resolution, relaxation = resolution_of(ordered), min(relaxation, n / 4) if step == step else math.nan
+    return Pilot(
+        centre, scale, noise, signal, relaxation, step, resolution, resolution * is_rounded(ordered, resolution)
+    )
