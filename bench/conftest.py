@@ -8,6 +8,8 @@ import pytest
 
 from fastnoise import progress
 
+SETTLE = 0.15  # seconds before each turn, in which the other side's idle threads stop spinning
+
 
 def seconds(work):
     start = time.perf_counter()
@@ -60,8 +62,9 @@ def race(benchmark, record):
         mine, others = [], []
 
         def turn():
-            others.extend(seconds(theirs) for _ in range(repeats))
-            mine.extend(seconds(ours) for _ in range(repeats))
+            for times, side in (others, theirs), (mine, ours):
+                time.sleep(SETTLE)
+                times.extend(seconds(side) for _ in range(repeats))
 
         benchmark.pedantic(turn, rounds=rounds)
         us, them = statistics.median(mine) / per[0], statistics.median(others) / per[1]

@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike
 
 from fastnoise import checks, progress
@@ -43,12 +44,19 @@ class Outcomes(NamedTuple):
     errors: list[Exception | None]  # why there is no fit
 
 
+def _end_to_end(arrays: Sequence[Any]) -> Any:
+    """Rows that follow one another in one array are not copied, since fresh memory costs as much as their pass."""
+    first = arrays[0]
+    for a, b in itertools.pairwise(arrays):
+        if first.base is None or b.base is not first.base or a.ctypes.data + a.nbytes != b.ctypes.data:
+            return np.concatenate(arrays)
+    return as_strided(first, (sum(map(len, arrays)),), (first.itemsize,))
+
+
 def _side_by_side(options: Options, ready: list[tuple[Sample, float]]) -> tuple[Floats, Ints]:
     """What `fit_rows` gives, for series that their samples hold whole."""
     size, parts = options.parameters.size, [(sample.values, sample.ordered, sample.breaks) for sample, _ in ready]
-    values, ordered, breaks = (
-        arrays[0].view() if len(arrays) == 1 else np.concatenate(arrays) for arrays in zip(*parts, strict=True)
-    )
+    values, ordered, breaks = (_end_to_end(arrays) for arrays in zip(*parts, strict=True))
     values.flags.writeable = False  # as a source's are, so that the same compiled code serves
     starts = np.cumsum([(0, 0, 0), *([len(array) for array in arrays] for arrays in parts)], axis=0)
     numbers, facts = np.empty((len(ready), COVARIANCE + size, size)), np.zeros((len(ready), len(FACTS)), np.int64)

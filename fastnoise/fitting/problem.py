@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -52,6 +53,19 @@ def check_options(
     start: Any = None,
 ) -> Options:
     """The arguments are those of `fit`."""
+    if lags is bins is fixed is start is None and type(drift_degree) is type(diffusion_degree) is int:
+        return _plain_options(method, drift_degree, diffusion_degree)
+    return _checked(method, drift_degree, diffusion_degree, lags, bins, fixed, start)
+
+
+@functools.lru_cache(maxsize=64)
+def _plain_options(method: str, drift_degree: int, diffusion_degree: int) -> Options:
+    return _checked(method, drift_degree, diffusion_degree, None, None, None, None)
+
+
+def _checked(
+    method: str, drift_degree: int, diffusion_degree: int, lags: Any, bins: Any, fixed: Any, start: Any
+) -> Options:
     degrees = (
         checks.whole("drift_degree", drift_degree, 0, checks.MAX_DEGREE),
         checks.whole("diffusion_degree", diffusion_degree, 0, checks.MAX_DEGREE),

@@ -215,7 +215,9 @@ class Model:
 def model_of(parameters: Parameters, values: Floats, near: float | None = None) -> Model:
     """From `parameters.values`."""
     sigma, drift, diffusion = parameters.split(values)
-    return Model(drift.tolist(), diffusion.tolist(), float(sigma), near=near)
+    model = object.__new__(Model)  # they need no checks, which would take a twentieth of a short fit
+    vars(model).update(drift=tuple(drift.tolist()), diffusion=tuple(diffusion.tolist()), sigma=float(sigma), near=near)
+    return model
 
 
 def require_model(model: Any) -> Model:

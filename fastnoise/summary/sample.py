@@ -15,13 +15,14 @@ from fastnoise.data.source import Source
 IN_MEMORY = 2**22
 _STRETCHES, _STRETCH = 128, 2**13  # what is read of a longer series
 _SINGLES = 8192
+_SHORT = 2**16  # up to this length, half as many singles still reach the quantiles that the bins need
 
 
 @functools.lru_cache(maxsize=4)
-def _jittered(n: int) -> Ints:
-    """Positions below n, one in each of _SINGLES strides, that lock onto no period of the series."""
-    index = np.arange(_SINGLES)
-    return ((index + (index * index * 0.6180339887498949) % 1) / _SINGLES * n).astype(np.int64)
+def _jittered(n: int, count: int) -> Ints:
+    """Positions below n, one in each of `count` strides, that lock onto no period of the series."""
+    index = np.arange(count)
+    return ((index + (index * index * 0.6180339887498949) % 1) / count * n).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,11 @@ def take_sample(source: Source, least: int) -> Sample:
         stretch = starts.searchsorted(source.breaks, "right") - 1
         into = np.minimum(source.breaks - starts[stretch], _STRETCH)
         breaks = np.union1d(stretch * _STRETCH + into, np.arange(_STRETCHES + 1) * _STRETCH)
-    singles = values if len(values) <= 2 * _SINGLES else values.take(_jittered(len(values)))
+    count = _SINGLES // 2 if n <= _SHORT else _SINGLES
+    singles = values if len(values) <= 2 * count else values.take(_jittered(len(values), count))
     ordered = np.sort(singles)
     ordered = ordered[: ordered.searchsorted(np.nan)]
-    if len(ordered) < _SINGLES // 4 or ordered[0] == ordered[-1]:  # mostly gaps, or mostly one value
+    if len(ordered) < count // 4 or ordered[0] == ordered[-1]:  # mostly gaps, or mostly one value
         ordered = np.sort(values[~np.isnan(values)])
     if len(ordered) and (math.isinf(ordered[0]) or math.isinf(ordered[-1])):
         for start in range(0, n, IN_MEMORY):

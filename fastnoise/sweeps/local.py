@@ -1,6 +1,6 @@
 """This machine's workers: threads, which in a long sweep hand their batches to processes.
 
-A fit holds the GIL for a good part of its time, so threads alone fill only a few cores. A process takes a second
+A batch holds the GIL for part of its time, so threads alone fill only a few cores. A process takes a second
 to start, so a short sweep starts none. They are not `multiprocessing`'s, which would run the user's script again.
 """
 
@@ -20,6 +20,7 @@ from fastnoise.kernels.runtime.cache import cache_folder
 from fastnoise.sweeps.batch import Batch, run_batch
 
 WORTHWHILE = 2.0  # seconds of work left for each worker
+_CROWD = 8  # with fewer workers the GIL is seldom waited for, and the work left must be longer by the square
 _BOOT = (
     "import pickle, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
     f"sys.path[:] = pickle.load(sys.stdin.buffer); from {__name__} import serve; serve()"
@@ -83,7 +84,9 @@ class LocalPool:
             if self._stop.is_set():
                 raise CancelledError
             thread = threading.get_ident()
-            is_long = self._seconds * self._left > WORTHWHILE * self._count * self._cells
+            is_long = (
+                self._seconds * self._left > WORTHWHILE * max(_CROWD / self._count, 1) ** 2 * self._count * self._cells
+            )
             if is_long and thread not in self._helpers:
                 self._helpers[thread] = None
                 if len(self._helpers) > 1 and sys.executable and not hasattr(sys, "frozen") and cache_folder():

@@ -37,6 +37,7 @@ from fastnoise.kernels.runtime.compile import kernel, routine, task
 from fastnoise.kernels.runtime.matrices import add_multiple, copy, multiply, padded
 
 _STEP_GROWTH = 0.05  # a step of the backward equation, as a share of the fastest time scale plus the lag so far
+_FINEST, _COARSEST = 0.5, 1.25  # of the mesh: about eleven digits, and five and a half
 _SAME_MINIMUM = 1e-3  # two runs whose costs are this close, relatively, found the same one
 _RELATIVE = 1e-3  # of the cost, that is added to the tolerance as a factor, since the cost of a wrong model is large
 _MOST_EVALUATIONS = 150
@@ -49,7 +50,7 @@ class Cost(NamedTuple):
     taus: Floats  # [window] holds the two lags that stand for it; empty for the paper's functions
     observed: Floats  # [bin] holds M1 and M2 of each window, or γ1, m1, γ2 + σ² and m2
     rounding: float  # the variance of y's rounding
-    finer: float  # by which the numerical errors must be below their usual size
+    finer: float  # how fine the numerics must be, from 1 for a million samples
     signal: float  # the pilot's, which set the backward equation's grid and pace
     relaxation: float
 
@@ -66,7 +67,7 @@ class Attempt(NamedTuple):
 @routine
 def _pace(cost: Cost, drift: Floats, diffusion: Floats) -> tuple[float, float]:
     """The backward equation's first step and its growth, from the model's mean rate over ±1.5 standard deviations."""
-    rate, growth = 0.0, _STEP_GROWTH / cost.finer
+    rate, growth = 0.0, _STEP_GROWTH / max(cost.finer, 1.0)
     for k in range(-3, 4):
         x = math.sqrt(cost.signal) * k / 2
         rate += (abs(with_derivatives(drift, x)[1]) + abs(with_derivatives(diffusion, x)[2])) / 7
@@ -81,7 +82,11 @@ def predict(cost: Cost, nodes: int | None, theta: Floats, paced_by: Floats, mesh
     """
     cuts, marks, (bins, count), is_paper = cost.cuts, cost.marks, cost.observed.shape, len(cost.taus) == 0
     noise, drift, diffusion = noise_of(theta, cuts), drift_of(theta, cuts), diffusion_of(theta, cuts)
-    size, step, fineness = len(drift) + len(diffusion), RELATIVE_STEP * diffusion[0], max(cost.finer**-0.3, 0.5)
+    size, step, fineness = (
+        len(drift) + len(diffusion),
+        RELATIVE_STEP * diffusion[0],
+        min(max(cost.finer**-0.3, _FINEST), _COARSEST),
+    )
     sigma = math.sqrt(kernel_variance(noise, cost.rounding))
     mesh = mesh[
         : lay_mesh(drift, diffusion, sigma, marks, 0.0, fineness, FIT_DEPTH / fineness, np.zeros(2 * size), mesh)
@@ -96,7 +101,9 @@ def predict(cost: Cost, nodes: int | None, theta: Floats, paced_by: Floats, mesh
         spread_lanes(coefficients_of(theta, cuts), step, BY_COEFFICIENT, lanes)
         closed_form(lanes[: len(drift)], lanes[len(drift) :], cost.taus, ab)
     elif not is_paper:
-        grid = grid_for(math.sqrt(cost.signal), float(marks[0]), float(marks[bins]), round(nodes * cost.finer))
+        grid = grid_for(
+            math.sqrt(cost.signal), float(marks[0]), float(marks[bins]), round(nodes * max(cost.finer, 1.0))
+        )
         pace = _pace(cost, drift_of(paced_by, cuts), diffusion_of(paced_by, cuts))
         functions, varied = backward_equation(drift, diffusion, step, cost.taus, grid, pace, mesh), 1 + count
     averages, scratch = padded(2 * functions.shape[1] + 1, BY_COEFFICIENT + size), scratch_for(mesh)

@@ -22,7 +22,7 @@ from fastnoise.kernels.summary.tiles import COUNT, EXTRA, SQUARES, SUM, Plan, Su
 
 _MOST_REFRESHES = 3
 _SETTLED = 0.15  # a smaller relative change of the coefficients hardly changes the weights
-_ROUGH, _FINE = 2.0, 1e-4  # tolerances in χ²/2: two standard errors, and a seventieth of one
+_ROUGH, _FINE = 2.0, 1e-3  # tolerances in χ²/2: two standard errors, and a twentieth of one
 _PLAUSIBLE = 10.0  # χ²/2 for each moment, up to which a rough fit needs no second start
 
 
@@ -69,7 +69,7 @@ def cost_of(cuts: Ints, setup: Setup, plan: Plan, marks: Floats, sums: Sums) -> 
         tau[k], width[k] = lags / number if number > 0 and is_pooled(plan) else (first + last) / 2, last - first + 1
         half = max(min(math.sqrt((width[k] * width[k] - 1) / 12), min(tau[k] - first, last - tau[k])), 0.0)
         taus[k, 0], taus[k, 1] = tau[k] - half, tau[k] + half
-    finer = max(setup.n / 1e6, 1.0) ** 0.25  # numerical errors must stay below statistical ones, which fall as √n
+    finer = (setup.n / 1e6) ** 0.25  # numerical errors must stay below statistical ones, which fall as √n
     rounding = (pilot.lattice / pilot.scale) ** 2 / 12
     return Cost(cuts, marks, taus, observed, rounding, finer, pilot.signal, pilot.relaxation), Windows(
         plan.edges, tau, width, pairs

@@ -22,7 +22,7 @@ _NOISE_STEPS = 6  # the longest lag is this many times σ over a step of x; late
 _LAGS_IN_RELAXATION = 2.8  # beyond 1/2.8 of a relaxation time, increments are too far from Gaussian for the weights
 _LAGS_IN_SERIES = 32  # so that a pair reaches at most into the next block but one
 _FOUR_WINDOWS = 32  # up to this lag, four windows give errors within 3% of the octaves', and halve the pass
-_BIN_GROWTH, _MOST_BINS = 0.34, 28  # a histogram wants about the cube root of n; beyond 28 the errors stop falling
+_BIN_GROWTH, _MOST_BINS = 0.3, 22  # half as many bins again would lower the errors by about 1%
 
 
 class Request(NamedTuple):

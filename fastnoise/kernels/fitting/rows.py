@@ -90,6 +90,7 @@ def fit_rows(
 ) -> None:
     """Fit each series, in that many shares side by side.
 
+    `paper` and `nodes` are as for `estimate`.
     Series k has the values, the sorted sample and the breaks from starts[k] to starts[k + 1] of those arrays.
     numbers[k] gets what `in_user_units` gives, and facts[k], which must come filled with zeros, the FACTS.
     """

@@ -156,7 +156,7 @@ class Kernel(Generic[_P, _R]):
         return self(*args, **kwargs)
 
     def _form(self, parallel: bool, args: tuple[Any, ...]) -> Callable[_P, _R]:
-        key = parallel, _kind(args)
+        key = parallel, *map(_kind, args)
         if key not in self.forms:
             with _building:
                 if key not in self.forms:

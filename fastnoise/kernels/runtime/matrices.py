@@ -8,7 +8,20 @@ import numpy as np
 
 from fastnoise._types import Floats
 from fastnoise.kernels.runtime.compile import inline, routine, task
-from fastnoise.kernels.runtime.simd import LANES, Vec, evens, fma, full8, high_halves, load8, low_halves, odds, store
+from fastnoise.kernels.runtime.simd import (
+    LANES,
+    Vec,
+    add_to,
+    evens,
+    fma,
+    full8,
+    high_halves,
+    load4,
+    load8,
+    low_halves,
+    odds,
+    store,
+)
 
 _LOST_DIGITS = 1e-14  # a diagonal that cancels to this share of itself is rounding error
 
@@ -68,9 +81,12 @@ def transformed(matrix: Floats, covariance: Floats) -> Floats:
 
 @routine
 def add_multiple(factor: float, source: Floats, target: Floats) -> None:
-    """target += factor·source, for two arrays of one dimension."""
-    for i in range(min(len(source), len(target))):
-        target[i] += factor * source[i]
+    """target += factor·source, for two contiguous arrays of one dimension."""
+    count = min(len(source), len(target))
+    for i in range(0, count - 3, 4):
+        add_to(target, i, load4(source, i) * factor)
+    for i in range(count - count % 4, count):
+        target[np.uint64(i)] += factor * source[np.uint64(i)]
 
 
 @routine

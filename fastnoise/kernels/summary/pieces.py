@@ -31,7 +31,7 @@ from fastnoise.kernels.runtime.simd import (
     where,
 )
 
-PIECE = 512  # samples that are copied at a time, so that they stay in the first-level cache
+PIECE = 512  # samples that are copied at a time, so that they and their running sums stay in the first-level cache
 # A block, in fours: Σd, Σd², Σd⁴; then n, Σu and Σu² of the samples; then the pairs that lack an end, and their lags
 FIRST, SECOND, FOURTH, SAMPLES, MISSING, MISSING_LAGS, BLOCK = range(0, 28, 4)
 _CELLS = 8190  # laid evenly over the bins; the table of them fills half of the first-level cache

@@ -156,7 +156,7 @@ def sum_some_tiles(
     for k in range(len(ends)):
         ends[k] = plan.last[min(k, len(plan.last)) - 1] if k else plan.first[0] - 1
     reach = ends[4 * groups]
-    size = max(PIECE, 4 * reach)
+    size = max(PIECE if pooled else 2 * PIECE, 4 * reach)
     room = (size + reach) // 8 * 8 + 3 * windows.LEAD
     u, cells = aligned(room), np.empty(size + 8, np.int32)
     rows = aligned(2 * windows.ROWS * room * pooled).reshape(2 * windows.ROWS, room * pooled)
