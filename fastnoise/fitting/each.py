@@ -142,7 +142,7 @@ def _check_series(series: Any) -> Iterable[Any]:
 def _batches(series: Iterable[Any], alone: bool) -> Iterator[list[Any]]:
     batch, work, threads = [], 0, thread_count()
     for y in series:
-        batch.append(y)
+        batch.append(y.copy() if isinstance(series, Iterator) and isinstance(y, np.ndarray) else y)  # it may refill y
         work += _FIT + (y.size if isinstance(y, np.ndarray) else len(y) if hasattr(y, "__len__") else 0)
         if alone or (work >= threads * _SAMPLES and (len(batch) % threads == 0 or work > threads * IN_MEMORY)):
             yield batch

@@ -52,6 +52,11 @@ def test_any_kind_of_series_and_every_flag(paths):
         assert_is_the_fit(row, fn.fit(y, dt=0.05))
 
 
+def test_a_generator_may_refill_one_array(paths):
+    buffer = np.empty(paths.shape[1])
+    assert fn.fit_each((np.add(y, 0, out=buffer) for y in paths), dt=0.05).equals(fn.fit_each(paths, dt=0.05))
+
+
 def test_each_series_may_carry_its_own_step(paths):
     table = fn.fit_each([fn.Series(paths[0], 1.0), fn.Series(paths[0], 0.5), paths[0]])
     assert table.d11[1] == pytest.approx(2 * table.d11[0]) and "dt is missing" in table.error[2]

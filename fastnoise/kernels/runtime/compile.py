@@ -10,6 +10,7 @@ import sys
 import threading
 import types
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numba
@@ -74,23 +75,23 @@ if hasattr(os, "register_at_fork"):
 
 
 @contextlib.contextmanager
-def serial() -> Iterator[None]:
+def _switched_on(name: str) -> Iterator[None]:
+    before = getattr(_this_thread, name)
+    setattr(_this_thread, name, True)
+    try:
+        yield
+    finally:
+        setattr(_this_thread, name, before)
+
+
+def serial() -> AbstractContextManager[None]:
     """Keep kernels on the calling thread, for a worker that is itself one of many."""
-    before, _this_thread.serial = _this_thread.serial, True
-    try:
-        yield
-    finally:
-        _this_thread.serial = before
+    return _switched_on("serial")
 
 
-@contextlib.contextmanager
-def every_form() -> Iterator[None]:
+def every_form() -> AbstractContextManager[None]:
     """Compile a kernel's serial and parallel forms whichever is called, however many threads this machine has."""
-    before, _this_thread.every_form = _this_thread.every_form, True
-    try:
-        yield
-    finally:
-        _this_thread.every_form = before
+    return _switched_on("every_form")
 
 
 @functools.cache
