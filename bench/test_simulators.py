@@ -15,7 +15,7 @@ for _name in "diffrax", "pyito":
     pytest.importorskip(_name, reason="the peers are an extra; install fastnoise[peers]")
 
 PATHS, N, DT = 256, 4000, 0.4
-SUBSTEPS = 2, 3, 4, 8, 16, 32
+SUBSTEPS = 2, 4, 8, 16, 32
 BURN_IN = 25  # samples, since the peers start from one point
 ENOUGH = 0.005  # the relative error at which times are compared; chance alone gives about a fifth of it
 SIDES = {
@@ -28,23 +28,22 @@ SIDES = {
 
 
 def measure(simulator):
-    """For each number of substeps, up to two past ENOUGH: the relative error of ⟨x²⟩, and the time for a sample."""
+    """For each number of substeps: the relative error of ⟨x²⟩, and the time for a sample."""
     exact, found = quad(lambda x: x * x * simulators.WELL.density(x), -np.inf, np.inf)[0], {}
     for substeps in SUBSTEPS:
         draw = simulator(PATHS, N, DT, substeps)
         with np.errstate(all="ignore"):  # a long step may blow up
             error = abs(np.mean(draw()[:, BURN_IN:].astype(float) ** 2) / exact - 1)
         found[substeps] = error, statistics.median(seconds(draw) for _ in range(3)) / (PATHS * N)
-        if substeps >= 8 and sum(error < ENOUGH for error, _ in found.values()) >= 2:
-            break
     return found
 
 
 def time_for(found):
-    """To reach ENOUGH: between the two steps on either side of it, or at the longest step that does not blow up."""
+    """The least that reaches ENOUGH: at one of the steps, or between the two on either side of it."""
     points = [point for point in found.values() if point[0] < 1]
     k = next(k for k, (error, _) in enumerate(points) if error < ENOUGH)
-    return np.exp(np.interp(np.log(ENOUGH), *np.log([points[k], points[k - 1]]).T)) if k else points[0][1]
+    between = np.exp(np.interp(np.log(ENOUGH), *np.log([points[k], points[k - 1]]).T)) if k else np.inf
+    return min(between, *(time for error, time in points if error < ENOUGH))
 
 
 def draw_plot(results):
@@ -55,19 +54,18 @@ def draw_plot(results):
             axes.loglog(1e9 * times, errors, "o-", color=SIDES[name][1], label=name.replace("`", ""))
         axes.axhline(ENOUGH, color="black", linewidth=0.6, linestyle=":")
         axes.axhspan(1e-5, ENOUGH / 3, color="0.93", linewidth=0)
-        axes.set(xlabel="time for a sample (ns)", ylabel="relative error of the mean of x²", ylim=(1e-4, 0.1))
-        axes.legend(loc="upper left")
+        axes.set(xlabel="time for a sample (ns)", ylabel="relative error of the mean of x²", ylim=(1e-5, 0.1))
+        drawing.legend(loc="outside lower center", ncols=3)
     drawing.savefig(DOCS / "work-precision.png", dpi=130)
 
 
 def test_work_and_precision(benchmark, record):
     results = benchmark.pedantic(lambda: {name: measure(side[0]) for name, side in SIDES.items()}, rounds=1)
-    print(results)
     draw_plot(results)
     ours = results.pop("fastnoise")
     for work, time in (
         ("A sample, with ⟨x²⟩ right to 0.5%", time_for),
-        ("A sample of 8 steps", lambda found: found[8][1]),
+        ("A sample of 32 steps", lambda found: found[32][1]),
     ):
         for name, theirs in results.items():
             record(

@@ -42,6 +42,7 @@ def test_any_kind_of_series_and_every_flag(paths):
         paths[:3],
         list(paths[3:5]),
         white,
+        series("double-well", 0.2, 50_000, 0.1),
         smooth,
         paths[0, :300].tolist(),
         np.where(paths[1] > 0, paths[1], np.nan),

@@ -27,7 +27,7 @@ def inverse_covariance(weights):
 
 @pytest.mark.parametrize("gaps", [0, 0.3])
 def test_the_pilot_is_the_least_squares_match_of_the_haar_variances(gaps):
-    y = np.where(np.random.default_rng(0).random(9001) < gaps, np.nan, series("ou", 0.7, 9001, 0.05))
+    y = np.where(np.random.default_rng(0).random(8001) < gaps, np.nan, series("ou", 0.7, 8001, 0.05))
     pilot = fitted(y)[0].setup.pilot
     u = (np.clip(y, *np.nanquantile(y, [0.005, 0.995], method="nearest")) - pilot.centre) / pilot.scale
     number, observed, white = twins.haar_variances(u)

@@ -71,8 +71,10 @@ def test_eight_processes_on_an_empty_cache_and_then_a_damaged_one(tmp_path):
         import os
         from fastnoise.kernels.summary.tiles import add_tiles
         out = np.zeros((1, 4))
-        for kind in ["f4", "f8"][:: 1 - 2 * (os.getpid() % 2)]:
-            add_tiles(np.array([[0.5, 2, 4.5, 8]], kind), 0, 1, out)
+        for writable in [False, True][:: 1 - 2 * (os.getpid() % 2)]:
+            halves = np.array([[0.5, 2, 4.5, 8]])
+            halves.flags.writeable = writable
+            add_tiles(halves, 0, 1, out)
         print(out.tolist())
     """
     racers = [start(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(8)]

@@ -1,5 +1,4 @@
 import errno
-import itertools
 import signal
 import sys
 
@@ -63,12 +62,13 @@ def test_a_different_study_is_refused(out, change):
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), MemoryError()])
 def test_an_interrupted_sweep_keeps_what_it_had(out, monkeypatch, error, fits, capsys):
-    counted, calls = batch.fit_batch, itertools.count()
+    counted, stopped = batch.fit_batch, []
 
-    def failing(*arguments):
-        if next(calls) >= 7:
+    def failing(options, series, dt):
+        if len(fits) + len(series) > 7 or stopped:
+            stopped.append(True)
             raise error
-        return counted(*arguments)
+        return counted(options, series, dt)
 
     with monkeypatch.context() as patch, pytest.raises(type(error)):
         patch.setattr(batch, "fit_batch", failing)
