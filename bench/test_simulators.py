@@ -17,7 +17,7 @@ for _name in "diffrax", "pyito":
 PATHS, N, DT = 256, 4000, 0.4
 SUBSTEPS = 2, 4, 8, 16, 32
 BURN_IN = 25  # samples, since the peers start from one point
-ENOUGH = 0.005  # the relative error at which times are compared; chance alone gives about a fifth of it
+ENOUGH = 0.005  # the relative error at which times are compared; chance alone gives about a third of it
 SIDES = {
     "fastnoise": (simulators.fastnoise, BLUE),
     "`pyito`, Euler": (simulators.pyito, ORANGE),
