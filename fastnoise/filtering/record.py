@@ -121,6 +121,10 @@ class Record:
         count += count % 2 * (count > 1)
         return np.arange(count + 1) * len(self) // count
 
+    def _together(self, bounds: Ints, batch: int) -> int:
+        """How many stretches to run at a time, for about `batch` samples on each thread."""
+        return thread_count() * max(batch * (len(bounds) - 1) // len(self), 1)
+
     def ascend(
         self,
         grid: Grid | None,
@@ -143,8 +147,8 @@ class Record:
         bounds = self._stretches(
             grid.forgetting if grid else FORGOTTEN * math.sqrt(abs(noise) / (2 * abs(diffusion[0]) + 1e-300))
         )
-        ranks, budget = np.full(len(self) * bool(ranked), np.nan), thread_count() * (_BATCH if grid else _KALMAN_BATCH)
-        together = thread_count() * max(budget * (len(bounds) - 1) // (len(self) * thread_count()), 1)
+        ranks, batch = np.full(len(self) * bool(ranked), np.nan), _BATCH if grid else _KALMAN_BATCH
+        together, budget = self._together(bounds, batch), thread_count() * batch
         state = ascent.begin(
             parameters.cuts, space, theta, bounds, ranks, ranked.start, ranked.stop - 1, tolerance, evaluations
         )
@@ -189,7 +193,7 @@ class Record:
             return out
         tables, bounds = tables_for(grid, 1), self._stretches(grid.forgetting)
         passes.set_model(grid, tables, *lanes)
-        together = thread_count() * max(_BATCH * (len(bounds) - 1) // len(self), 1)
+        together = self._together(bounds, _BATCH)
         for first in range(0, len(bounds) - 1, together):
             batch = bounds[first : first + together + 1]
             passes.smooth.threaded(len(batch) > 2, grid, tables, self.series, batch, out)
