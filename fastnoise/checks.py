@@ -10,6 +10,7 @@ MAX_DEGREE = 12
 MAX_BINS = 1000
 MAX_LAGS = 256
 MAX_LAG = 1_000_000
+NOISES = ("white", "correlated", "wander")  # the last two are faster than the process, and slower
 
 
 def _is_real(value: Any) -> bool:
@@ -26,6 +27,12 @@ def positive(name: str, value: Any) -> float:
     if real(name, value) <= 0:
         raise ValueError(f"{name} is {value!r}; give a number above 0")
     return float(value)
+
+
+def not_negative(name: str, value: Any) -> float:
+    if real(name, value) < 0:
+        raise ValueError(f"{name} is {value!r}; give 0 or more")
+    return float(value) + 0.0  # −0 is 0
 
 
 def whole(name: str, value: Any, least: int, most: int = 2**62) -> int:

@@ -13,10 +13,13 @@ import numpy as np
 from fastnoise import checks
 from fastnoise._types import Floats
 from fastnoise.model import Model
+from fastnoise.model.parameters import Parameters, parameters_of
 from fastnoise.quantiles import student
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from fastnoise.data.baseline import Baseline
 
 FLAGS = ("not_converged", "noise_only", "too_smooth", "poor_fit", "too_short", "no_noise")  # gravest first
 
@@ -73,11 +76,17 @@ class Fit:
     _covariance: Floats
     _freedom: float
     _local: tuple[float, float, Floats]  # a centre and scale of y, and the covariance there, for error bands
+    _terms: tuple[str, ...] = ()  # the instrument's parameters that were asked for, which the model may have at 0
+    _baseline: Baseline | None = None
+
+    @property
+    def _parameters(self) -> Parameters:
+        return parameters_of(len(self.model.drift) - 1, len(self.model.diffusion) - 1, self._terms)
 
     @property
     def params(self) -> dict[str, float]:
-        """sigma, d10, d11, …, d20, d21, …"""
-        return self.model.params
+        """sigma, d10, d11, …, d20, d21, …; then response, sigma_corr and tau_corr, where they were asked for."""
+        return self.model._values(self._parameters)
 
     @property
     def flags(self) -> set[str]:
@@ -90,7 +99,7 @@ class Fit:
     @property
     def covariance(self) -> Floats:
         """In the order of `params`. σ's error is how far it moves when σ² rises by its own error."""
-        slopes = self.model._parameters.slopes(self._pivot, self._covariance.diagonal())
+        slopes = self._parameters.slopes(self._pivot, self._covariance.diagonal())
         return self._covariance * np.outer(slopes, slopes)
 
     @property
@@ -114,9 +123,24 @@ class Fit:
             raise ValueError(f"level is {level!r}; give a number between 0 and 1, such as 0.95")
         half = student((1 + level) / 2, self._freedom) * np.sqrt(abs(self._covariance.diagonal()))
         values = np.array(list(self.params.values()))
-        low, high = self.model._parameters.intervals(values, self._pivot, half, "no_noise" in self.verdicts)
+        low, high = self._parameters.intervals(values, self._pivot, half, "no_noise" in self.verdicts)
         bounds = zip(low.tolist(), high.tolist(), strict=True)
         return dict(zip(self.params, bounds, strict=True))
+
+    def baseline(self, t: Any) -> Any:
+        """The trend and the cycles that were taken off the series. Their mean over its samples is 0.
+
+        Args:
+            t: times on the series' own axis, or counted from its first sample where it has none. If it has dates,
+                either dates or times since the first.
+
+        Returns:
+            An array of the same shape, or a number; zeros for a fit with no `trend` or `period`.
+
+        Raises:
+            ValueError: for dates, if the series had none.
+        """
+        return np.zeros(np.shape(t))[()] if self._baseline is None else self._baseline(t)
 
     def to_dict(self) -> dict[str, Any]:
         """The fit without the tables of its plots.
@@ -139,7 +163,8 @@ class Fit:
         )
         result = {name: getattr(self, name) for name in (*names, "fixed", "verdicts", "notes", "covariance")}
         result |= {"flags": list(self.verdicts), "interval": self.interval()}
-        result["first_estimate"] = self.first_estimate.params
+        result |= {"exposure": self.model.exposure, "baseline": self._baseline and self._baseline.summary()}
+        result["first_estimate"] = self.first_estimate._values(self._parameters)
         result["details"] = {key: value for key, value in self.details.items() if not isinstance(value, np.ndarray)}
         return plain(result)
 
@@ -155,6 +180,8 @@ class Fit:
 
     def plot(self) -> Figure:
         """Draw the series, its density, D1 and D2 with bands, and the moments against the lag.
+
+        A fit with an instrument or a baseline also gets the spectrum, and the baseline.
 
         Returns:
             A matplotlib figure, which needs no display.

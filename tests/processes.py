@@ -22,6 +22,14 @@ MODELS = {
     "bounded": fn.Model([0, -1], [0.3, 0, -0.3]),
     "double-well": fn.Model([0, 1, 0, -1], [0.3, 0, 0.1]),
 }
+INSTRUMENTS = [  # for dt = 0.1
+    {"exposure": 0.1},
+    {"exposure": 0.03},
+    {"response": 0.2},
+    {"sigma_corr": 0.4, "tau_corr": 0.3},
+    {"exposure": 0.1, "response": 0.02},
+    {"exposure": 0.07, "response": 0.3, "sigma_corr": 0.3, "tau_corr": 20.0},
+]
 LAWS = {
     "ou": stats.norm(0.5, 1),
     "square-root": stats.gamma(2, scale=0.5),

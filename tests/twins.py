@@ -204,3 +204,47 @@ def grid_filter(y, sigma, drift, diffusion, dt, x):
         later = moves @ (seen[t] * later / later.max())
     mean = forward @ x
     return total, mean, np.sqrt(forward @ x**2 - mean**2)
+
+
+def linear_covariance(lags, rate, d20, exposure=0.0, response=0.0):
+    """Of the samples of a linear process, and of x with one `lags` later; by quadrature."""
+
+    def sensor(age):
+        if not response:
+            return np.exp(-rate * age)
+        if np.isclose(rate * response, 1):
+            return age / response * np.exp(-rate * age)
+        return (np.exp(-rate * age) - np.exp(-age / response)) / (1 - rate * response)
+
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+
+    def sample(age):
+        """What a kick of x leaves in a sample."""
+        if not exposure:
+            return np.where(age > 0, sensor(np.maximum(age, 0)), 0)
+        age = np.maximum(age, 0)[..., None]
+        span = np.minimum(age, exposure)
+        return (sensor(age - span * (nodes + 1) / 2) * weights * span).sum(-1) / (2 * exposure)
+
+    def product(one, other, lag):
+        bends = np.array([0, exposure, -lag, exposure - lag])
+        steps = np.append(0, np.geomspace(min(response or np.inf, 1 / rate) / 2, 45 * max(response, 1 / rate), 8))
+        edges = np.unique(np.maximum(np.add.outer(bends, steps), max(-lag, 0)))
+        age = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
+        return d20 * (one(age) * other(age + lag) * weights).sum(1) @ np.diff(edges)
+
+    hidden = [product(lambda age: np.exp(-rate * age), sample, lag) for lag in lags]
+    return np.array([product(sample, sample, abs(lag)) for lag in lags]), np.array(hidden)
+
+
+def dense_gaussian(y, dt, drift, diffusion, sigma, exposure, response, sigma_corr, tau_corr, near=None):
+    """The log-likelihood of a linear model with an instrument, and the mean and std of x, from whole matrices."""
+    n, rate, seen = len(y), -drift[1], np.flatnonzero(~np.isnan(y))
+    lags = np.arange(1 - n, n) * dt
+    own, hidden = linear_covariance(lags, rate, diffusion[0], exposure, response)
+    own = own + sigma**2 * (lags == 0) + (sigma_corr**2 * np.exp(-abs(lags) / tau_corr) if sigma_corr else 0)
+    covariance, shared = own[n - 1 + seen - seen[:, None]], hidden[n - 1 + seen - np.arange(n)[:, None]]
+    total = stats.multivariate_normal(np.full(len(seen), drift[0] / rate), covariance).logpdf(y[seen])
+    gain = linalg.solve(covariance, shared.T).T
+    variance = diffusion[0] / rate - (gain * shared).sum(1)
+    return total, drift[0] / rate + gain @ (y[seen] - drift[0] / rate), np.sqrt(np.maximum(variance, 0))

@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--drift-degrees", type=_degrees, default=[1, 2, 3], metavar="N,N", help="(default: 1,2,3)")
     parser.add_argument("--diffusion-degrees", type=_degrees, default=[0, 1, 2], metavar="N,N", help="(default: 0,1,2)")
     parser.add_argument("--criterion", choices=("bic", "aic"), default="bic", help="(default: %(default)s)")
+    fitting.add_baseline(parser)
     fitting.add_outputs(parser)
 
 
@@ -31,5 +32,6 @@ def run(arguments: argparse.Namespace) -> int:
         from fastnoise.fitting.compare import compare_degrees
 
         chosen = {name: getattr(arguments, name) for name in ("drift_degrees", "diffusion_degrees", "criterion")}
+        chosen |= {"trend": arguments.trend, "period": arguments.period}
         comparison = compare_degrees(series, **chosen)
     return fitting.deliver(arguments, comparison, comparison.best)

@@ -34,6 +34,7 @@ def _simulate() -> None:
     import fastnoise as fn
 
     fn.simulate(fn.Model([0, -1], [1]), 100, dt=0.1, seed=0)
+    fn.simulate(fn.Model([0, -1], [1], exposure=0.1), 100, dt=0.1, seed=0)
 
 
 def _fit() -> None:
@@ -46,6 +47,7 @@ def _fit() -> None:
         fn.conditional_moments(y, dt=0.1)
         for method in "moments", "lind":
             fn.fit(y, dt=0.1, method=method, drift_degree=degree)
+    fn.fit(y, dt=0.1, drift_degree=degree, response="fit", noise="wander", trend=1, period=10)
     add_tiles(np.zeros((1, 1)), 0, 1, np.zeros((1, 1)))  # which only a series of millions would reach
     fn.Model([0, -1], [1], 0.3).m1(0.0)
 

@@ -1,8 +1,9 @@
 """Recover σ, the drift and the diffusion from a series in a file.
 
 examples:
-  fastnoise fit wind.csv --column speed
+  fastnoise fit wind.csv --column speed --period day,year
   fastnoise fit bead.txt --column 1 --dt 0.001 --method likelihood --plot bead.png
+  fastnoise fit bead.txt --column 1 --dt 0.001 --exposure dt --noise wander
   fastnoise fit nao.csv --from 1958-01-01 --to 2003-12-31 --json
   fastnoise fit core.csv --drift-degree 3 --fixed sigma=0.1 --out core.h5
 """

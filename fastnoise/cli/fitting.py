@@ -9,6 +9,7 @@ import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from fastnoise.checks import NOISES
 from fastnoise.cli.common import (
     DONE,
     NO_FIT,
@@ -39,6 +40,18 @@ def _bins(text: str) -> int | list[float]:
     return numbers(text) if "," in text else whole_number(text)
 
 
+def _time_or_word(text: str) -> float | str:
+    """`fit` judges the word."""
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip()
+
+
+def _periods(text: str) -> list[float | str]:
+    return [_time_or_word(word) for word in text.split(",")]
+
+
 def _assignments(text: str) -> dict[str, float]:
     try:
         return {name.strip(): float(value) for name, value in (part.split("=") for part in text.split(","))}
@@ -64,10 +77,22 @@ def add_model(parser: argparse.ArgumentParser, method: str) -> None:
         group.add_argument(
             flag, type=_assignments, action="append", metavar="P=V", help=f"{purpose}, such as sigma=0.1"
         )
+    group = parser.add_argument_group("the instrument (times are in the unit of dt)")
+    group.add_argument("--exposure", type=_time_or_word, metavar="T", help="each sample is a mean over T; dt for all")
+    group.add_argument("--response", type=_time_or_word, metavar="T", help="the time constant of a slow sensor, or fit")
+    group.add_argument("--noise", choices=NOISES, default="white", help="noise that is faster than x, or slower")
+    add_baseline(parser)
+
+
+def add_baseline(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the baseline, which is taken off the series")
+    group.add_argument("--trend", type=whole_number, metavar="N", help="the degree of a polynomial in time")
+    group.add_argument("--period", type=_periods, action="extend", metavar="T", help="of a cycle: a time, day or year")
 
 
 def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
     chosen = {name: getattr(arguments, name) for name in ("method", "drift_degree", "diffusion_degree", "lags", "bins")}
+    chosen |= {name: getattr(arguments, name) for name in ("exposure", "response", "noise", "trend", "period")}
     for name in "fixed", "start":
         chosen[name] = {key: value for given in getattr(arguments, name) or () for key, value in given.items()}
     return chosen

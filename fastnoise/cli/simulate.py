@@ -20,6 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--drift", type=numbers, required=True, metavar="D10,D11,…", help="D1's coefficients, in ascending powers")
     add("--diffusion", type=numbers, required=True, metavar="D20,D21,…", help="D2's; dx = D1 dt + sqrt(2·D2) dW")
     add("--sigma", type=float, default=0.0, help="the measurement noise (default: 0)")
+    add("--exposure", type=float, default=0.0, metavar="T", help="the time over which each sample is averaged")
+    add("--response", type=float, default=0.0, metavar="T", help="the time constant of a sensor that lags")
+    add("--sigma-corr", type=float, default=0.0, metavar="S", help="the strength of correlated noise")
+    add("--tau-corr", type=float, default=0.0, metavar="T", help="and the time over which it is correlated")
     add("--n", type=whole_number, required=True, help="samples, of 8 bytes each")
     add("--dt", type=float, required=True, help="the time between samples")
     add("--seed", type=whole_number, help="(default: a fresh one, which the file keeps)")
@@ -34,8 +38,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError(f"a run is an HDF5 file, so end {arguments.out} in .h5; `fastnoise show --csv` exports it")
     from fastnoise.io.runs import write_run
     from fastnoise.model import Model
+    from fastnoise.model.instrument import Instrument
 
-    model = Model(arguments.drift, arguments.diffusion, arguments.sigma, near=arguments.near)
+    keywords = {name: getattr(arguments, name) for name in ("near", *Instrument._fields)}
+    model = Model(arguments.drift, arguments.diffusion, arguments.sigma, **keywords)
     settings = {name: getattr(arguments, name) for name in ("dt", "seed", "substeps", "overwrite")}
     with resumable(arguments.out, arguments.overwrite):
         stored = write_run(model, arguments.n, arguments.out, **settings)

@@ -4,7 +4,8 @@ examples:
   fastnoise smooth core.csv --column d18O --out clean.csv
   fastnoise smooth bead.txt --dt 0.001 --model fit.h5 > clean.csv
 
-The columns are time, the series as it was read, and the mean and std of x given all of it.
+The columns are time, the series as it was read, and the mean and std of x given all of it,
+with the baseline added where the fit has one.
 """
 
 from __future__ import annotations
@@ -72,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
         try:
             if not result.converged:
                 raise NotStationaryError("the fit did not converge")
-            table = _table(series, smooth(series, result.model))
+            table = _table(series, smooth(series, result))
         except NotStationaryError as error:
             note(f"fastnoise: nothing was written, as {error}. Try other degrees, or --diffusion-degree 0.")
             return NO_FIT

@@ -16,10 +16,10 @@ a study:
   drift = [1, -1]
   diffusion = [1, -1, 1]
 
-  [grid]    # any of sigma, d10, d11, ..., n, dt; the full product is run
+  [grid]    # any parameter of the model, exposure, n or dt; the full product is run
   sigma = [0.0, 0.4, 0.8, 1.2]
 
-  [fit]     # optional: drift_degree, diffusion_degree, lags, bins, fixed, start
+  [fit]     # optional: the keywords of `fit`, such as drift_degree or exposure
   bins = 30
 """
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fastnoise import checks
 from fastnoise._types import Floats
+from fastnoise.data.clock import Clock
 from fastnoise.data.series import Series
 
 _SHAPES = "give one series, a (paths, n) array or a list of segments"
@@ -29,6 +30,7 @@ class Source:
         shape: of y, or a list of its segments' lengths.
         hidden: ascending positions that read as gaps.
         about: the name, units and reading notes, where y had any.
+        begins: the time of each segment's first sample, where all of several segments carry theirs.
     """
 
     parts: list[Any]
@@ -36,6 +38,7 @@ class Source:
     about: Series = field(default_factory=lambda: Series(np.empty(0)))
     shape: tuple[int, ...] | list[int] = (-1,)
     hidden: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    begins: Any = None
 
     def __post_init__(self) -> None:
         self._starts = [0, *itertools.accumulate(part.size for part in self.parts)]
@@ -88,6 +91,11 @@ class Source:
         if dt is None and self.about.dt is None:
             raise ValueError("dt is missing, and y has no time axis; give dt, the time between samples (or dt=1)")
         return checks.positive("dt", self.about.dt if dt is None else dt)
+
+    def origins(self, clock: Clock) -> Floats:
+        """When each segment starts, in samples. Segments with no times of their own all start when the first does."""
+        begins = self.about.time[:1] if len(self.breaks) == 2 and self.about.time is not None else self.begins
+        return np.zeros(len(self.breaks) - 1) if begins is None or self.about.dt is None else clock.samples(begins)
 
     def refuse_infinite(self, start: int, stop: int) -> None:
         """Raise if there is an infinite sample in the span."""
@@ -166,6 +174,8 @@ def as_source(y: Any) -> Source:
             raise ValueError(f"the segments have different steps, {steps[0]:g} to {steps[-1]:g}; fit each step alone")
         parts = [_check_type(segment.values) for segment in segments if segment.values.size]
         source = Source(parts, np.cumsum([0, *(part.size for part in parts)]), segments[0], list(map(len, segments)))
+        if all(segment.time is not None for segment in segments):
+            source.begins = np.array([part.time[0] for part in segments if part.values.size and part.time is not None])
     else:
         series = _unwrap(y)
         values = _check_type(series.values)

@@ -13,7 +13,7 @@ from fastnoise.data.source import Source, as_source
 from fastnoise.filtering.record import Record
 from fastnoise.kernels.filtering.nodes import Grid
 from fastnoise.model.model import Model, require_model
-from fastnoise.model.parameters import Parameters, parameters_of
+from fastnoise.model.parameters import Parameters, parameters_of, terms_of
 from fastnoise.model.polynomials import shift
 
 _TAIL = 1e-7  # of the stationary density, left off the grid on each side
@@ -32,15 +32,32 @@ def _set_up(source: Source, model: Model, dt: float | None) -> tuple[Record, _Fi
     low, middle, high = table.quantile([0.16, 0.5, 0.84]).tolist()
     centre, scale = table.origin + middle, (high - low) / 2
     drift, diffusion = shift(table.drift, middle, scale) / scale, shift(table.diffusion, middle, scale) / scale**2
-    parameters = parameters_of(len(drift) - 1, len(diffusion) - 1)
-    theta = parameters.join((model.sigma / scale) ** 2, drift * step, diffusion * step)
-    record = Record(source, centre, scale)
+    instrument = model._instrument.in_samples(step, scale)
+    parameters = parameters_of(len(drift) - 1, len(diffusion) - 1, terms_of(model.response > 0, model.sigma_corr > 0))
+    if not (instrument.is_ideal or parameters.is_linear):
+        raise ValueError(
+            "the exact filter takes exposure, response or correlated noise only for a linear drift and a constant "
+            "diffusion; fit with drift_degree=1 and diffusion_degree=0. Method 'moments' fits the other models, "
+            "but cannot smooth"
+        )
+    theta = parameters.join((model.sigma / scale) ** 2, drift * step, diffusion * step, instrument)
+    record = Record(source, centre, scale, instrument.exposure)
     ends = np.clip((table.quantile([_TAIL, 1 - _TAIL]) - middle) / scale, -_FURTHEST, _FURTHEST).tolist()
     grid = None if parameters.is_linear else record.grid(parameters, theta, 1.0, cover=(ends[0], ends[1]))
     return record, _Filter(grid, parameters, theta), centre, scale
 
 
-def log_likelihood(y: Any, model: Model, *, dt: float | None = None) -> float:
+def _unpacked(y: Any, model: Any) -> tuple[Source, Source, Model]:
+    """The series, the same less a fit's baseline, and the model."""
+    source = as_source(y)
+    if getattr(model, "_baseline", None) is None:
+        return source, source, getattr(model, "model", model)
+    from fastnoise.summary.baseline import less_baseline
+
+    return source, less_baseline(source, model._baseline), model.model
+
+
+def log_likelihood(y: Any, model: Any, *, dt: float | None = None) -> float:
     """ln of the density of the series under the model, by an exact filter.
 
     Each segment starts from the stationary density, and gaps are integrated over. A sample more than about
@@ -48,16 +65,16 @@ def log_likelihood(y: Any, model: Model, *, dt: float | None = None) -> float:
 
     Args:
         y: anything that `fit` takes.
-        model: it must have a stationary density.
+        model: a `Model` with a stationary density; or a `Fit`, whose baseline is then taken off y.
         dt: the time between samples, unless y carries it.
 
     Returns:
         The log-likelihood, for a density in the units of y.
 
     Raises:
-        ValueError: for a bad series or dt, or a model with no stationary density.
+        ValueError: for a bad series or dt, a model with no stationary density, or a nonlinear one with an instrument.
     """
-    record, chosen, _, scale = _set_up(as_source(y), model, dt)
+    record, chosen, _, scale = _set_up(*_unpacked(y, model)[1:], dt)
     with record.reporting(len(record)):
         scores = record.at(*chosen)
     return scores.log_likelihood - record.n * math.log(scale)
@@ -75,27 +92,31 @@ class Smoothed:
     std: Any
 
 
-def smooth(y: Any, model: Model, *, dt: float | None = None) -> Smoothed:
+def smooth(y: Any, model: Any, *, dt: float | None = None) -> Smoothed:
     """Take the noise out of a series.
 
     Args:
         y: anything that `fit` takes.
-        model: such as a fit's; it must have a stationary density.
+        model: a `Model` with a stationary density; or a `Fit`, whose baseline is taken off y and added to the mean.
         dt: the time between samples, unless y carries it.
 
     Returns:
         The mean and the standard deviation of the hidden x at each sample, given the whole series.
 
     Raises:
-        ValueError: for a bad series or dt, or a model with no stationary density.
+        ValueError: for a bad series or dt, a model with no stationary density, or a nonlinear one with an instrument.
     """
-    source = as_source(y)
-    record, chosen, centre, scale = _set_up(source, model, dt)
+    source, rest, process = _unpacked(y, model)
+    record, chosen, centre, scale = _set_up(rest, process, dt)
     with record.reporting(len(record)):
         both = record.posterior(*chosen)
     both *= scale
     both[0] += centre
-    if model.sigma == 0:
+    if process.sigma == 0 and process._instrument.is_ideal:
         seen = ~np.isnan(record.series.y)
         both[0, seen], both[1, seen] = record.series.y[seen], 0.0
+    if rest is not source:
+        from fastnoise.summary.baseline import baseline_at
+
+        both[0] += baseline_at(source, model._baseline, np.arange(len(source)))
     return Smoothed(source.reshape(both[0]), source.reshape(both[1]))

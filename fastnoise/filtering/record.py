@@ -13,10 +13,10 @@ import numpy as np
 from fastnoise import progress
 from fastnoise._types import Floats, Ints
 from fastnoise.data.source import Source
-from fastnoise.kernels.filtering import ascent, passes, smoother
+from fastnoise.kernels.filtering import ascent, linear, passes, smoother
 from fastnoise.kernels.filtering.chain import tables_for
 from fastnoise.kernels.filtering.nodes import MAX_NODES, Grid, lay_grid
-from fastnoise.kernels.filtering.record import FORGOTTEN, Series
+from fastnoise.kernels.filtering.record import Series
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.model.space import Space
 from fastnoise.kernels.runtime.compile import thread_count
@@ -60,11 +60,11 @@ class Scores:
 class Record:
     """A series seen as u = (y − centre)/scale. Where a method takes a grid, None stands for the Kalman filter.
 
-    No result depends on the number of threads.
+    `exposure` is in samples; only the Kalman filter takes an instrument. No result depends on the number of threads.
     """
 
-    def __init__(self, source: Source, centre: float, scale: float) -> None:
-        n = len(source)
+    def __init__(self, source: Source, centre: float, scale: float, exposure: float = 0.0) -> None:
+        n, self.exposure = len(source), exposure
         if n > MAX_SAMPLES:
             raise ValueError(f"the exact filter takes at most {MAX_SAMPLES:,} samples, not {n:,}; use method 'moments'")
         y, starts = source.read(0, n), np.zeros(n, bool)
@@ -142,11 +142,12 @@ class Record:
             ranked: the evaluations that take the ranks on their way, counted from 0.
             final: whether to go on even where θ has moved too far for the grid, or else to stop with OUTGROWN.
         """
-        noise, _, diffusion = parameters.split(theta)
-        # A Kalman filter forgets by e in about σ over a step of x.
-        bounds = self._stretches(
-            grid.forgetting if grid else FORGOTTEN * math.sqrt(abs(noise) / (2 * abs(diffusion[0]) + 1e-300))
+        forgetting = (
+            grid.forgetting
+            if grid
+            else linear.model_of(theta, parameters.cuts, self.exposure)[linear.FACTS, linear.FORGETTING]
         )
+        bounds = self._stretches(forgetting)
         ranks, batch = np.full(len(self) * bool(ranked), np.nan), _BATCH if grid else _KALMAN_BATCH
         together, budget = self._together(bounds, batch), thread_count() * batch
         state = ascent.begin(
@@ -160,7 +161,7 @@ class Record:
                     threaded, state, grid, tables, self.series, together, budget, final
                 )
             else:
-                status = ascent.ascend_linear.threaded(threaded, state, self.series, together, budget)
+                status = ascent.ascend_linear.threaded(threaded, state, self.exposure, self.series, together, budget)
             self.advance(int(state.cursor[ascent.DONE]) - before)
         if status == lm.BAD_START:
             return None
@@ -189,7 +190,7 @@ class Record:
         """The mean and the standard deviation of the hidden u, as two rows."""
         lanes, out = parameters.split(np.repeat(theta[:, None], LANES, axis=1)), np.empty((2, len(self)))
         if grid is None:
-            smoother.smooth(*lanes, self.series, out)
+            smoother.smooth(linear.model_of(theta, parameters.cuts, self.exposure), self.series, out)
             return out
         tables, bounds = tables_for(grid, 1), self._stretches(grid.forgetting)
         passes.set_model(grid, tables, *lanes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,11 +92,13 @@ def compare_degrees(
     diffusion_degrees: Iterable[int] = (0, 1, 2),
     criterion: str = "bic",
     fixed: Mapping[str, float] | None = None,
+    trend: int | None = None,
+    period: float | str | Sequence[float | str] | None = None,
 ) -> Comparison:
     """Fit every pair of degrees by likelihood, and pick the one with the lowest criterion.
 
     Args:
-        y, dt: as for `fit`.
+        y, dt, trend, period: as for `fit`.
         drift_degrees, diffusion_degrees: the candidates.
         criterion: "bic", which finds the true degrees in a long series, or "aic", which is more generous.
         fixed: parameters to hold; every candidate must have them.
@@ -120,6 +122,7 @@ def compare_degrees(
                 result for (drift, diffusion), result in fits.items() if drift <= pair[0] and diffusion <= pair[1]
             ]
             options: dict[str, Any] = {"dt": dt, "drift_degree": pair[0], "diffusion_degree": pair[1], "fixed": fixed}
+            options |= {"trend": trend, "period": period}
             fits[pair] = _at_least_as_likely(nested, functools.partial(fit, source, method="likelihood", **options))
             advance(1)
     order = sorted(fits, key=lambda pair: (not fits[pair].converged, fits[pair].details[criterion]))

@@ -25,7 +25,7 @@ def _tables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
     uncorrected[:, 0] = centre + scale * lines.y  # then D̂1 = m̂1 and D̂2 = m̂2/2, and their errors
     uncorrected[:, 1:3], uncorrected[:, 3:] = lines.values[:, 1::2] * slopes, lines.errors[:, 1::2] * slopes
     stride = max(len(values) // _TRACE_POINTS, 1)
-    tables = {
+    tables: dict[str, Any] = {
         "edges": centre + scale * plan.edges,
         "bin_samples": counts,
         "bin_means": centre + scale * totals / np.where(counts > 0, counts, np.nan),
@@ -39,13 +39,35 @@ def _tables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
     }
     if estimate.predicted is not None:
         tables["model_moments"] = estimate.predicted.reshape(moments.shape) * [scale, scale**2]
+    if estimate.match is not None and estimate.match.windows.squares_to < plan.last[-1]:
+        tables["model_moments"][:, estimate.match.windows.tau > estimate.match.windows.squares_to, 1] = np.nan
     return tables
+
+
+def _of_terms(problem: Problem, estimate: Estimate, tables: dict[str, Any]) -> dict[str, Any]:
+    """For a fit with an instrument or a baseline."""
+    from fastnoise.summary.baseline import baseline_at
+    from fastnoise.summary.spectrum import spectrum_of
+
+    whole, profile = len(problem.sample.values) == len(problem.source), estimate.profile
+    found = {
+        "noise": problem.options.noise,
+        "spectrum": spectrum_of(problem.sample, estimate.spikes[: len(estimate.spikes) * whole]),
+    }
+    if profile and profile.weak:
+        found["weak"] = list(profile.weak)
+        found["upper_bounds"] = [name.replace("tau", "sigma") for name in profile.unneeded]
+    if problem.baseline:
+        positions = (np.arange(len(tables["trace"])) * tables["trace_step"]).astype(np.int64)
+        found["trace_baseline"] = baseline_at(problem.source, problem.baseline, positions)
+    return found
 
 
 def _criteria(problem: Problem, estimate: Estimate) -> dict[str, float]:
     """The log-likelihood in the user's units, AIC and BIC. White noise has a mean and a variance."""
     assert estimate.log_likelihood is not None
     n, free = estimate.n, 2 if estimate.peak is None else len(problem.setup.space.lower)
+    free += len(problem.baseline.coefficients) - 1 if problem.baseline else 0
     value = estimate.log_likelihood - n * math.log(problem.plan.scale)
     return {"log_likelihood": value, "aic": 2 * free - 2 * value, "bic": free * math.log(n) - 2 * value}
 
@@ -59,6 +81,8 @@ def details_of(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> di
         "suggested_lags": diagnosis.suggested_lags,
     }
     details = _tables(problem, estimate) | {name: value for name, value in figures.items() if value is not None}
+    if problem.options.has_instrument or problem.baseline:
+        details |= _of_terms(problem, estimate, details)
     if test is not None:
         details |= {"noise_statistic": test.statistic, "noise_p_value": test.p_value}
     if estimate.log_likelihood is not None:

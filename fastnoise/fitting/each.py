@@ -18,7 +18,8 @@ from fastnoise.data.source import Source, as_source
 from fastnoise.fitting.diagnosis import diagnose
 from fastnoise.fitting.estimators import check_method, estimator
 from fastnoise.fitting.finish import in_units
-from fastnoise.fitting.problem import FEWEST_SAMPLES, Options, check_options, pose, sample_for
+from fastnoise.fitting.options import Options, check_options
+from fastnoise.fitting.problem import FEWEST_SAMPLES, pose, sample_for
 from fastnoise.kernels.fitting.finish import COVARIANCE, FIRST, PIVOT, THETA
 from fastnoise.kernels.fitting.rows import FACTS, fit_rows
 from fastnoise.kernels.runtime.compile import thread_count
@@ -98,7 +99,7 @@ def fit_batch(options: Options, batch: Sequence[Any], dt: float | None) -> Outco
     for k, y in enumerate(batch):
         try:
             sources[k] = source = as_source(y)
-            if options.method != "likelihood" and len(source) <= IN_MEMORY:
+            if options.is_one_kernel and len(source) <= IN_MEMORY:
                 ready[k] = sample_for(options, source), source.step(dt)
         except ValueError as error:
             errors[k] = error
@@ -162,6 +163,11 @@ def fit_each(
     bins: int | ArrayLike | None = None,
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | Model | None = None,
+    exposure: float | str | None = None,
+    response: float | str | None = None,
+    noise: str = "white",
+    trend: int | None = None,
+    period: float | str | Sequence[float | str] | None = None,
 ) -> pd.DataFrame:
     """Fit many series, each on its own. The numbers and flags are those of `fit`, with no advice or tables.
 
@@ -169,6 +175,7 @@ def fit_each(
         series: a 2-D array with a series in each row, or a list of anything that `fit` takes.
         dt: the time between samples, unless each series carries it.
         method, drift_degree, diffusion_degree, lags, bins, fixed, start: as for `fit`.
+        exposure, response, noise, trend, period: likewise.
 
     Returns:
         A row for each series. Each parameter has its estimate, such as `d11`, then `d11_stderr`, the 95% interval
@@ -180,7 +187,20 @@ def fit_each(
     """
     import pandas as pd
 
-    options = check_options(check_method(method), drift_degree, diffusion_degree, lags, bins, fixed, start)
+    options = check_options(
+        check_method(method),
+        drift_degree,
+        diffusion_degree,
+        noise,
+        lags=lags,
+        bins=bins,
+        fixed=fixed,
+        start=start,
+        exposure=exposure,
+        response=response,
+        trend=trend,
+        period=period,
+    )
     series, found = _check_series(series), [fit_batch(options, [], dt)]
     if dt is not None:
         checks.positive("dt", dt)
@@ -190,7 +210,7 @@ def fit_each(
         progress.bar(len(series) if isinstance(series, Sized) else None, "series", "fitting") as advance,
         progress.hidden(),
     ):
-        for batch in _batches(series, method == "likelihood"):
+        for batch in _batches(series, not options.is_one_kernel):
             found.append(fit_batch(options, batch, dt))
             advance(len(batch))
     numbers, flags = np.concatenate([part.numbers for part in found]), np.concatenate([part.flags for part in found])

@@ -61,7 +61,7 @@ def finish(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> Fit:
         )
     return Fit(
         method=problem.options.method,
-        model=model_of(parameters, values[THETA], near),
+        model=model_of(parameters, values[THETA], near, problem.exposure * problem.dt),
         first_estimate=model_of(parameters, values[FIRST]),
         verdicts={flag: verdicts[flag] for flag in FLAGS if flag in verdicts},
         notes=tuple(notes),
@@ -78,4 +78,6 @@ def finish(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> Fit:
         _covariance=numbers[COVARIANCE:],
         _freedom=estimate.freedom,
         _local=(centre, scale, diagnosis.covariance),
+        _terms=parameters.terms,
+        _baseline=problem.baseline,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,7 +11,8 @@ from fastnoise.data.source import as_source
 from fastnoise.fitting.diagnosis import diagnose
 from fastnoise.fitting.estimators import check_method, estimator
 from fastnoise.fitting.finish import finish
-from fastnoise.fitting.problem import check_options, pose
+from fastnoise.fitting.options import check_options
+from fastnoise.fitting.problem import pose
 from fastnoise.model import Model
 from fastnoise.result import Fit
 
@@ -27,6 +28,11 @@ def fit(
     bins: int | ArrayLike | None = None,
     fixed: Mapping[str, float] | None = None,
     start: Mapping[str, float] | Model | None = None,
+    exposure: float | str | None = None,
+    response: float | str | None = None,
+    noise: str = "white",
+    trend: int | None = None,
+    period: float | str | Sequence[float | str] | None = None,
 ) -> Fit:
     """Recover σ, the drift D1 and the diffusion D2 from a noisy series.
 
@@ -40,6 +46,11 @@ def fit(
         bins: a count, or the edges.
         fixed: parameters to hold, such as `{"sigma": 0.1}`.
         start: where the optimiser starts, as a dict of some parameters or a `Model`.
+        exposure: the time over which each sample is averaged, or "dt" for the whole step. No fit can find it.
+        response: the time constant of a sensor that lags, or "fit".
+        noise: what there is beside white noise: "correlated", faster than the process, or "wander", slower.
+        trend: the degree of a polynomial in time, which is taken off the series.
+        period: of a cycle that is taken off too, or a list of them; with a time axis also "day" or "year".
 
     Returns:
         The estimates with their errors. Read its `flags`, or print it, before you use them.
@@ -47,7 +58,20 @@ def fit(
     Raises:
         ValueError: for bad input. A fit that fails is returned, with the flag `not_converged`.
     """
-    options = check_options(check_method(method), drift_degree, diffusion_degree, lags, bins, fixed, start)
+    options = check_options(
+        check_method(method),
+        drift_degree,
+        diffusion_degree,
+        noise,
+        lags=lags,
+        bins=bins,
+        fixed=fixed,
+        start=start,
+        exposure=exposure,
+        response=response,
+        trend=trend,
+        period=period,
+    )
     problem = pose(options, as_source(y), dt)
     estimate = estimator(method)(problem)
     diagnosis = diagnose(problem, estimate)

@@ -2,99 +2,26 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from fastnoise import checks
 from fastnoise._types import Floats
+from fastnoise.data.baseline import Baseline
 from fastnoise.data.source import Source
+from fastnoise.fitting import timescales
+from fastnoise.fitting.options import Options, check_options
 from fastnoise.kernels.fitting import posing
-from fastnoise.kernels.fitting.posing import Request, Setup
+from fastnoise.kernels.fitting.posing import Setup
 from fastnoise.kernels.summary.tiles import Plan
-from fastnoise.model import Model
-from fastnoise.model.parameters import Parameters, parameters_of
-from fastnoise.summary.choices import check_bins, check_lags, each_lag, require_room
+from fastnoise.model.parameters import Parameters
+from fastnoise.summary.choices import require_room
 from fastnoise.summary.sample import Sample, take_sample
+from fastnoise.summary.timescales import Guess
 
 FEWEST_SAMPLES = 50
-_NODES = 160  # of the backward equation's grid, for five digits
-_ALL_STARTS = 7
-_NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int64)
-
-
-@dataclass(frozen=True)
-class Options:
-    """What is asked of any series. `request` is the same for the kernels."""
-
-    method: str
-    parameters: Parameters
-    fixed: dict[str, float]
-    last_lag: int  # that was asked for, or 0
-    request: Request
-
-    @property
-    def variant(self) -> tuple[bool | None, int | None]:
-        """The kernels' `paper` and `nodes`. Where one is None, they leave out the code that it stands for."""
-        has_closed_form = self.parameters.drift_degree <= 1 and self.parameters.diffusion_degree <= 2
-        return self.request.paper or None, None if has_closed_form else _NODES
-
-
-def check_options(
-    method: str,
-    drift_degree: int = 1,
-    diffusion_degree: int = 2,
-    lags: Any = None,
-    bins: Any = None,
-    fixed: Any = None,
-    start: Any = None,
-) -> Options:
-    """The arguments are those of `fit`."""
-    if lags is bins is fixed is start is None and type(drift_degree) is type(diffusion_degree) is int:
-        return _plain_options(method, drift_degree, diffusion_degree)
-    return _checked(method, drift_degree, diffusion_degree, lags, bins, fixed, start)
-
-
-@functools.lru_cache(maxsize=64)
-def _plain_options(method: str, drift_degree: int, diffusion_degree: int) -> Options:
-    return _checked(method, drift_degree, diffusion_degree, None, None, None, None)
-
-
-def _checked(
-    method: str, drift_degree: int, diffusion_degree: int, lags: Any, bins: Any, fixed: Any, start: Any
-) -> Options:
-    degrees = (
-        checks.whole("drift_degree", drift_degree, 0, checks.MAX_DEGREE),
-        checks.whole("diffusion_degree", diffusion_degree, 0, checks.MAX_DEGREE),
-    )
-    parameters, paper = parameters_of(*degrees), method == "lind"
-    held = parameters.check("fixed", fixed.params if isinstance(fixed, Model) else fixed)
-    if len(held) == parameters.size:
-        raise ValueError("fixed holds every parameter; leave one free, or use log_likelihood to judge a model")
-    begin = parameters.check("start", start.params if isinstance(start, Model) else start)
-    bins, lags = (
-        check_bins(bins, least=max(3, max(degrees) + 1)),
-        check_lags(lags, least=1 if "sigma" in held and not paper else 2),
-    )
-    last_lag = 0 if lags is None else int(np.max(lags))
-    lags = each_lag(lags) if paper else lags
-    request = Request(
-        paper=paper,
-        cuts=parameters.cuts,
-        powers=parameters.powers,
-        lower=parameters.lower,
-        fixed=parameters.partial(held),
-        start=parameters.partial(begin),
-        bins=bins if isinstance(bins, int) else 0,
-        edges=bins if isinstance(bins, np.ndarray) else _NO_FLOATS,
-        longest=lags if isinstance(lags, int) else 0,
-        lags=lags if isinstance(lags, np.ndarray) else _NO_INTS,
-        most_starts=_ALL_STARTS,
-    )
-    return Options(method, parameters, held, last_lag, request)
+_NO_FLOATS = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -104,6 +31,8 @@ class Problem:
     Attributes:
         setup: the pilot, which has that centre and scale; the space of θ; and its change of units.
         plan, marks: the bins and lags to sum, and the bins' edges as the model must see them.
+        guesses: the pilots of a model with an instrument, best first.
+        baseline: what was taken off the series; `source` and `sample` are the rest.
     """
 
     options: Options
@@ -113,6 +42,13 @@ class Problem:
     setup: Setup
     plan: Plan
     marks: Floats
+    guesses: tuple[Guess, ...] = ()
+    baseline: Baseline | None = None
+
+    @property
+    def exposure(self) -> float:
+        """In samples."""
+        return self.guesses[0].instrument.exposure if self.guesses else 0.0
 
     @property
     def parameters(self) -> Parameters:
@@ -124,13 +60,26 @@ class Problem:
 
     def starts(self, guess: Floats = _NO_FLOATS) -> list[Floats]:
         """Points to start from, in order: the user's, the guess, then the pilot's and its kin."""
+        if self.guesses:
+            return timescales.starts(self.options, self.setup, self.guesses, guess)
         return list(posing.starts(self.options.request, self.setup, guess))
 
+    def start_without_noise(self) -> Floats:
+        """From the pilot of this instrument, were its noise white."""
+        guess = timescales.guesses_for(self.options, self.sample, self.setup.pilot, self.dt, white=True)[0]
+        return timescales.theta_of(self.parameters, guess)
+
     def with_degrees(self, drift_degree: int, diffusion_degree: int, most_starts: int) -> Problem:
-        """The same bins and lags under another model, for exact moments with nothing fixed."""
-        options = check_options("moments", drift_degree, diffusion_degree)
+        """The same bins and lags under another model, for exact moments with only the instrument fixed."""
+        old = self.options
+        response = old.fixed.get("response", "fit") if "response" in self.parameters.terms else None
+        options = check_options(
+            "moments", drift_degree, diffusion_degree, old.noise, exposure=old.exposure, response=response
+        )
         options = replace(options, request=options.request._replace(most_starts=most_starts))
-        return replace(_posed(options, self.source, self.dt, self.sample), plan=self.plan, marks=self.marks)
+        return replace(
+            _posed(options, self.source, self.dt, self.sample), plan=self.plan, marks=self.marks, baseline=self.baseline
+        )
 
 
 def sample_for(options: Options, source: Source) -> Sample:
@@ -145,9 +94,20 @@ def _posed(options: Options, source: Source, dt: float, sample: Sample) -> Probl
     setup, plan, marks = posing.pose(options.request, sample.values, sample.breaks, sample.ordered, *sizes, dt)
     if math.isnan(setup.pilot.relaxation):
         raise ValueError("y has almost no samples in a row; give longer segments, or fewer gaps")
-    return Problem(options, source, dt, sample, setup, plan, marks)
+    if not options.has_instrument:
+        return Problem(options, source, dt, sample, setup, plan, marks)
+    guesses = timescales.guesses_for(options, sample, setup.pilot, dt)
+    setup, plan = timescales.refined(options, setup, plan, guesses[0], source.longest)
+    return Problem(options, source, dt, sample, setup, plan, marks, guesses)
 
 
 def pose(options: Options, source: Source, dt: float | None) -> Problem:
     step = source.step(dt)
-    return _posed(options, source, step, sample_for(options, source))
+    if not options.has_baseline:
+        return _posed(options, source, step, sample_for(options, source))
+    from fastnoise.summary.baseline import fit_baseline, less_baseline  # so that a plain fit loads none of its kernels
+
+    sample_for(options, source)  # a series that is constant, say, is refused as that
+    baseline = fit_baseline(source, step, options.trend, options.periods)
+    source = less_baseline(source, baseline)
+    return replace(_posed(options, source, step, sample_for(options, source)), baseline=baseline)

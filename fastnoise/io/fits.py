@@ -11,19 +11,22 @@ from urllib.parse import quote, unquote
 import h5py
 import numpy as np
 
+from fastnoise.data.baseline import Baseline
+from fastnoise.data.clock import Clock
 from fastnoise.io import durable, formats
 from fastnoise.io.locking import sole_writer
 from fastnoise.model import Model
 from fastnoise.result import Fit
 
 _SEQUENCES = {"list": list, "tuple": tuple}
+_CLASSES = {"model": Model, "baseline": Baseline, "clock": Clock}
 
 
 def _put(parent: h5py.Group, name: str, value: Any) -> None:
     """An attribute `type` marks whatever HDF5 has no type for."""
-    if isinstance(value, Model):
-        _put(parent, name, dataclasses.asdict(value))
-        parent[name].attrs["type"] = "model"
+    if isinstance(value, Model | Baseline | Clock):
+        _put(parent, name, {field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
+        parent[name].attrs["type"] = type(value).__name__.lower()
     elif isinstance(value, Mapping):
         group = parent.create_group(name, track_order=True)
         for key, item in value.items():
@@ -46,7 +49,7 @@ def _get(node: h5py.Group | h5py.Dataset) -> Any:
         items = {unquote(key): _get(child) for key, child in node.items()}
         if kind in _SEQUENCES:
             return _SEQUENCES[kind](items[str(k)] for k in range(len(items)))
-        return Model(**items) if kind == "model" else items
+        return _CLASSES[kind](**items) if kind in _CLASSES else items
     if node.shape is None:
         return None
     if h5py.check_string_dtype(node.dtype):

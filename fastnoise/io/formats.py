@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-VERSIONS = {"fit": 1, "run": 1, "sweep": 1}
+VERSIONS = {"fit": 2, "run": 2, "sweep": 2}
 START_AGAIN = "choose another name, or add --overwrite (overwrite=True) to replace it"
 _KINDS = {f"fastnoise-{kind}": kind for kind in VERSIONS}
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

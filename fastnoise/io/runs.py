@@ -19,6 +19,7 @@ from fastnoise.data.series import Series
 from fastnoise.io import durable, formats
 from fastnoise.io.locking import sole_writer
 from fastnoise.model import Model
+from fastnoise.model.instrument import Instrument
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -107,7 +108,8 @@ def load_run(path: Path) -> Run:
         about, (n,), done = file.attrs, file["y"].shape, int(file["done"][()])
         if not 0 <= done <= n:
             raise ValueError(f"it counts {done:,} of {n:,} samples as written")
-        model = Model(about["drift"], about["diffusion"], about["sigma"], near=about.get("near"))
+        instrument = {name: about[name] for name in Instrument._fields if name in about}  # version 1 has none
+        model = Model(about["drift"], about["diffusion"], about["sigma"], near=about.get("near"), **instrument)
         settings = float(about["dt"]), int(about["seed"]), int(about["substeps"])
         return Run(path.absolute(), model, n, *settings, done, about["fastnoise_version"])
 
@@ -116,22 +118,26 @@ def _recipe(run: Run) -> dict[str, Any]:
     return dataclasses.asdict(run.model) | {"n": run.n, "dt": run.dt, "seed": run.seed, "substeps": run.substeps}
 
 
-def _layout(n: int, stretch: int) -> durable.Layout:
-    return {"y": ((n,), "<f8"), "checkpoints": ((math.ceil(n / stretch),), "<f8"), "done": ((), "<i8")}
+def _layout(n: int, stretch: int, walk: Walk) -> durable.Layout:
+    return {
+        "y": ((n,), "<f8"),
+        "checkpoints": ((math.ceil(n / stretch) * walk.state.size,), "<f8"),
+        "done": ((), "<i8"),
+    }
 
 
-def _create(run: Run, draft: Path, stretch: int) -> None:
-    durable.require_room(run.path, _layout(run.n, stretch))
+def _create(run: Run, draft: Path, stretch: int, layout: durable.Layout) -> None:
+    durable.require_room(run.path, layout)
     with durable.naming(run.path):
         with durable.drafting(draft) as file:
             file.attrs.update({key: value for key, value in _recipe(run).items() if value is not None})
             file.attrs.update(formats.stamp("run") | {"seed": np.uint64(run.seed), "stretch": stretch})
-            durable.reserve(file, _layout(run.n, stretch))
+            durable.reserve(file, layout)
         durable.publish(draft, run.path)
 
 
 def _stream(walk: Walk, file: durable.InPlace, n: int, stretch: int) -> None:
-    """`checkpoints[k]` is the hidden state after stretch k, so `done` alone says where to go on from."""
+    """`checkpoints` holds the hidden state after each stretch in turn, so `done` alone says where to go on from."""
     scratch, written, due = np.empty(min(stretch, n)), walk.position, time.monotonic() + durable.COMMIT_EVERY
 
     def commit() -> None:
@@ -144,7 +150,7 @@ def _stream(walk: Walk, file: durable.InPlace, n: int, stretch: int) -> None:
                 values = scratch[: n - written]
                 walk.fill(values[None])
                 file.write("y", written, values)
-                file.write("checkpoints", written // stretch, walk.state)
+                file.write("checkpoints", written // stretch * walk.state.size, walk.state)
                 written += len(values)
                 advance(len(values))
                 if time.monotonic() > due:
@@ -178,7 +184,7 @@ def write_run(
         run = Run(path, model, n, float(dt), seed, walk.scheme.substeps, 0, "")
         stretch = _SHORTEST_STRETCH * max(STEPS // (run.substeps * _SHORTEST_STRETCH), 1)
         if old is None:
-            _create(run, draft, stretch)
+            _create(run, draft, stretch, _layout(n, stretch, walk))
         else:
             with formats.in_the_way():
                 formats.require_same(path, "run", _recipe(old), _recipe(run))
@@ -190,7 +196,8 @@ def write_run(
                     if old.done % stretch:
                         raise ValueError(f"it has no checkpoint at sample {old.done:,}")
                     if old.done:
-                        walk.position, walk.state[0] = old.done, file["checkpoints"][old.done // stretch - 1]
-        with contextlib.closing(durable.InPlace(path, _layout(n, stretch))) as out:
+                        stop = old.done // stretch * walk.state.size
+                        walk.position, walk.state[0] = old.done, file["checkpoints"][stop - walk.state.size : stop]
+        with contextlib.closing(durable.InPlace(path, _layout(n, stretch, walk))) as out:
             _stream(walk, out, n, stretch)
         return load_run(path)

@@ -1,4 +1,4 @@
-"""The model: a Langevin process with polynomial drift and diffusion, seen through white noise."""
+"""The model: a Langevin process with polynomial drift and diffusion, seen through an instrument and its noise."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from fastnoise import checks
 from fastnoise._types import Floats
 from fastnoise.model import stationary
-from fastnoise.model.parameters import Parameters, parameters_of
+from fastnoise.model.instrument import Instrument, checked_instrument
+from fastnoise.model.parameters import Parameters, parameters_of, terms_of
 from fastnoise.model.polynomials import evaluate
 
 
@@ -33,42 +34,75 @@ class Model:
     Any coefficients make a Model, since an estimate need not be a stationary process. Whatever needs the
     stationary density raises a ValueError with the reason where there is none.
 
+    With the instrument's terms, a sensor follows x as z′ = (x − z)/response, each sample is the mean of z over the
+    last `exposure`, and correlated noise is added to the white. Their times are in the unit of dt.
+
     Attributes:
         drift: d10, d11, …, the coefficients of D1 in ascending powers.
         diffusion: d20, d21, …, those of D2.
         sigma: the standard deviation of the measurement noise.
         near: a value of x, for a model that could live on more than one interval where D2 > 0.
+        exposure: the time over which each sample is averaged, up to dt.
+        response: the time constant of the sensor.
+        sigma_corr, tau_corr: the standard deviation of Gaussian noise whose autocorrelation is exp(−τ/tau_corr).
 
     Raises:
-        ValueError: for a coefficient that is not a finite number, a degree above 12, or a negative σ.
+        ValueError: for a coefficient that is not a finite number, a degree above 12, or a negative σ or time.
     """
 
     drift: tuple[float, ...]
     diffusion: tuple[float, ...]
     sigma: float = 0.0
     near: float | None = None
+    exposure: float = 0.0
+    response: float = 0.0
+    sigma_corr: float = 0.0
+    tau_corr: float = 0.0
 
-    def __init__(self, drift: ArrayLike, diffusion: ArrayLike, sigma: float = 0.0, *, near: float | None = None):
+    def __init__(
+        self,
+        drift: ArrayLike,
+        diffusion: ArrayLike,
+        sigma: float = 0.0,
+        *,
+        near: float | None = None,
+        exposure: float = 0.0,
+        response: float = 0.0,
+        sigma_corr: float = 0.0,
+        tau_corr: float = 0.0,
+    ):
         if checks.real("sigma", sigma) < 0:
             raise ValueError(f"sigma is {sigma!r}; give the noise's standard deviation, 0 or more")
         object.__setattr__(self, "drift", _coefficients("drift", drift))
         object.__setattr__(self, "diffusion", _coefficients("diffusion", diffusion))
         object.__setattr__(self, "sigma", float(sigma))
         object.__setattr__(self, "near", None if near is None else checks.real("near", near))
+        instrument = checked_instrument(exposure=exposure, response=response, sigma_corr=sigma_corr, tau_corr=tau_corr)
+        vars(self).update(instrument._asdict())
 
     def __repr__(self) -> str:
-        near = "" if self.near is None else f", near={self.near!r}"
-        return f"Model(drift={list(self.drift)}, diffusion={list(self.diffusion)}, sigma={self.sigma!r}{near})"
+        others = {} if self.near is None else {"near": self.near}
+        others |= {name: value for name, value in self._instrument._asdict().items() if value}
+        keywords = "".join(f", {name}={value!r}" for name, value in others.items())
+        return f"Model(drift={list(self.drift)}, diffusion={list(self.diffusion)}, sigma={self.sigma!r}{keywords})"
 
     @property
     def params(self) -> dict[str, float]:
-        """sigma, d10, d11, …, d20, d21, …, as a `Fit` has them."""
-        values = self._parameters.join(self.sigma, self.drift, self.diffusion)
-        return dict(zip(self._parameters.names, values.tolist(), strict=True))
+        """sigma, d10, d11, …, d20, d21, …, as a `Fit` has them; then response, sigma_corr and tau_corr, unless 0."""
+        return self._values(self._parameters)
+
+    def _values(self, parameters: Parameters) -> dict[str, float]:
+        terms = (getattr(self, name) for name in parameters.terms)
+        return dict(zip(parameters.names, (self.sigma, *self.drift, *self.diffusion, *terms), strict=True))
 
     @property
     def _parameters(self) -> Parameters:
-        return parameters_of(len(self.drift) - 1, len(self.diffusion) - 1)
+        terms = terms_of(self.response > 0, self.tau_corr > 0)
+        return parameters_of(len(self.drift) - 1, len(self.diffusion) - 1, terms)
+
+    @property
+    def _instrument(self) -> Instrument:
+        return Instrument(self.exposure, self.response, self.sigma_corr, self.tau_corr)
 
     def D1(self, x: ArrayLike) -> Any:
         """The drift at x.
@@ -209,14 +243,23 @@ class Model:
     def _given(self, name: str, y: ArrayLike, derivatives: bool) -> Any:
         from fastnoise.model.posterior import posterior_mean  # so that a Model alone does not load Numba
 
-        return posterior_mean(name, self._table, self._parameters, self.sigma, y, derivatives)
+        if not self._instrument.is_ideal:
+            raise ValueError(
+                f"{name} is the paper's function for white noise alone, and this model has an instrument; "
+                "take it from Model(model.drift, model.diffusion, model.sigma)"
+            )
+        parameters = parameters_of(len(self.drift) - 1, len(self.diffusion) - 1)
+        return posterior_mean(name, self._table, parameters, self.sigma, y, derivatives)
 
 
-def model_of(parameters: Parameters, values: Floats, near: float | None = None) -> Model:
+def model_of(parameters: Parameters, values: Floats, near: float | None = None, exposure: float = 0.0) -> Model:
     """From `parameters.values`."""
     sigma, drift, diffusion = parameters.split(values)
     model = object.__new__(Model)  # they need no checks, which would take a twentieth of a short fit
     vars(model).update(drift=tuple(drift.tolist()), diffusion=tuple(diffusion.tolist()), sigma=float(sigma), near=near)
+    vars(model).update(
+        {name: float(values[parameters.names.index(name)]) for name in parameters.terms}, exposure=exposure
+    )
     return model
 
 

@@ -1,6 +1,7 @@
 """The owner of θ, the vector that a fit moves: its entries' names, order, units and bounds.
 
-θ is (σ², d10, d11, …, d20, d21, …). Other code asks `Parameters` where something is, or has it `split` θ.
+θ is (σ², d10, d11, …, d20, d21, …), and then those of the instrument's TERMS that the model has. Other code asks
+`Parameters` where something is, or has it `split` θ.
 Kernels get its arrays: `kernels/model/theta.py` cuts θ by them, and `kernels/model/space.py` changes its units.
 """
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from fastnoise import checks
 from fastnoise._types import Floats
+from fastnoise.model.instrument import Instrument
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,18 @@ class Parameter:
 
 
 SIGMA = Parameter("sigma", value_power=1, time_power=0, squared=True, lower=0.0)
+RESPONSE = Parameter("response", value_power=0, time_power=1, lower=0.0)
+SIGMA_CORR = Parameter("sigma_corr", value_power=1, time_power=0, squared=True, lower=0.0)
+TAU_CORR = Parameter("tau_corr", value_power=0, time_power=1, lower=0.0)
+TERMS = (RESPONSE, SIGMA_CORR, TAU_CORR)  # the exposure is always given, so it is none
+_ASKING = {RESPONSE.name: 'give response="fit"'} | dict.fromkeys(
+    (SIGMA_CORR.name, TAU_CORR.name), 'give noise="correlated" or noise="wander"'
+)
+
+
+def terms_of(response: bool, correlated: bool) -> tuple[str, ...]:
+    """The names of a slow sensor's parameter, and of correlated noise's two, for those that a model has."""
+    return (RESPONSE.name,) * response + (SIGMA_CORR.name, TAU_CORR.name) * correlated
 
 
 def _coefficients(order: int, degree: int) -> list[Parameter]:
@@ -52,25 +66,30 @@ class Parts(NamedTuple):
 
 
 class Parameters:
-    """Those of a model with polynomials of these degrees. `parameters_of` makes them, once for each kind of model.
+    """Those of a model with these degrees and `terms_of`. `parameters_of` makes them, once for each kind of model.
 
     Attributes:
         entries, names, size: in the order of θ.
         noise, drift, diffusion, coefficients: where σ², D1, D2 and the last two together are in θ.
+        terms: the names of the entries after those.
         is_linear: whether the drift is linear and the diffusion constant, so that x is Gaussian.
         cuts: the same, for kernels; see `kernels/model/theta.py`.
         lower, squared, powers: of each entry, as arrays; the last holds the powers of [y] and [t] in its unit.
     """
 
-    def __init__(self, drift_degree: int, diffusion_degree: int) -> None:
-        self.drift_degree, self.diffusion_degree = drift_degree, diffusion_degree
-        self.entries = (SIGMA, *_coefficients(1, drift_degree), *_coefficients(2, diffusion_degree))
+    def __init__(self, drift_degree: int, diffusion_degree: int, terms: tuple[str, ...]) -> None:
+        self.drift_degree, self.diffusion_degree, self.terms = drift_degree, diffusion_degree, terms
+        self.entries = (
+            *(SIGMA, *_coefficients(1, drift_degree), *_coefficients(2, diffusion_degree)),
+            *(term for term in TERMS if term.name in terms),
+        )
         self.names, self.size = tuple(entry.name for entry in self.entries), len(self.entries)
         self.noise = self.names.index(SIGMA.name)
         self.drift = slice(first := self.names.index("d10"), first + drift_degree + 1)
         self.diffusion = slice(first := self.names.index("d20"), first + diffusion_degree + 1)
         self.coefficients = slice(self.drift.start, self.diffusion.stop)
-        self.cuts = np.array([self.noise, self.drift.start, self.diffusion.start, self.diffusion.stop])
+        places = (self.names.index(term.name) if term in self.entries else -1 for term in TERMS)
+        self.cuts = np.array([self.noise, self.drift.start, self.diffusion.start, self.diffusion.stop, *places])
         self.lower = np.array([entry.lower for entry in self.entries])
         self.squared = np.array([entry.squared for entry in self.entries])
         self.is_linear = (drift_degree, diffusion_degree) == (1, 0)
@@ -85,11 +104,18 @@ class Parameters:
         """The polynomials are views."""
         return Parts(theta[self.noise], theta[self.drift], theta[self.diffusion])
 
-    def join(self, noise: float, drift: Any = (), diffusion: Any = ()) -> Floats:
+    def instrument(self, theta: Floats, exposure: float) -> Instrument:
+        """The one that θ describes."""
+        values = dict(zip(self.names, self.values(theta).tolist(), strict=True))
+        return Instrument(exposure, **{name: values[name] for name in self.terms})
+
+    def join(self, noise: float, drift: Any = (), diffusion: Any = (), instrument: Instrument | None = None) -> Floats:
         """θ from its parts. Coefficients that are left out at the high end are 0."""
         theta = np.zeros(self.size)
         theta[self.noise] = noise
         theta[self.drift][: len(drift)], theta[self.diffusion][: len(diffusion)] = drift, diffusion
+        for name in self.terms if instrument else ():
+            theta[self.names.index(name)] = getattr(instrument, name) ** (1 + self[name].squared)
         return theta
 
     def partial(self, values: Mapping[str, float]) -> Floats:
@@ -103,7 +129,8 @@ class Parameters:
         values = {}
         for name, value in (given or {}).items():
             if name not in self.names:
-                raise ValueError(f"{what} names {name!r}, which this model lacks; choose from {', '.join(self.names)}")
+                remedy = _ASKING.get(name, f"choose from {', '.join(self.names)}")
+                raise ValueError(f"{what} names {name!r}, which this model lacks; {remedy}")
             values[name] = checks.real(f"{what}[{name!r}]", value)
             if values[name] < self[name].lower:
                 raise ValueError(f"{what}[{name!r}] is {value!r}; give {self[name].lower:g} or more")
@@ -123,6 +150,7 @@ class Parameters:
     def intervals(self, values: Floats, pivot: Floats, half: Floats, no_noise: Any) -> tuple[Floats, Floats]:
         """pivot ± half in θ, widened to hold the values. Where σ cannot be told from 0, its interval starts there."""
         low, high = self._roots(pivot - half), self._roots(pivot + half)
+        low = np.maximum(low, self.lower)
         low[..., self.noise] = np.where(no_noise, 0, low[..., self.noise])
         return np.minimum(low, values), np.maximum(high, values)
 
@@ -131,5 +159,5 @@ class Parameters:
 
 
 @functools.cache
-def parameters_of(drift_degree: int, diffusion_degree: int) -> Parameters:
-    return Parameters(drift_degree, diffusion_degree)
+def parameters_of(drift_degree: int, diffusion_degree: int, terms: tuple[str, ...] = ()) -> Parameters:
+    return Parameters(drift_degree, diffusion_degree, terms)

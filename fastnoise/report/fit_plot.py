@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -10,11 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fastnoise._types import Floats
+from fastnoise.data.baseline import Baseline
 from fastnoise.model import Model
+from fastnoise.model.spectrum import spectrum
 from fastnoise.model.stationary import NotStationaryError
 from fastnoise.quantiles import student
 from fastnoise.report import wording
-from fastnoise.report.style import BLUE, GREY, ORANGE, RED, figure, literal
+from fastnoise.report.style import BLUE, GREEN, GREY, ORANGE, RED, figure, literal
 from fastnoise.result import Fit
 
 _SHOWN_BINS = (0.05, 0.5, 0.95)  # quantiles of y whose bins are drawn against the lag
@@ -34,21 +39,28 @@ def _legend_on_top(axes: Axes) -> None:
 
 def _series(axes: Axes, fit: Fit) -> None:
     trace, step = fit.details["trace"], fit.details["trace_step"]
-    axes.plot(np.arange(len(trace)) * step * fit.dt, trace, color=GREY, linewidth=0.4)
+    time, baseline = np.arange(len(trace)) * step * fit.dt, fit.details.get("trace_baseline", 0.0)
+    axes.plot(time, trace + baseline, color=GREY, linewidth=0.4)
+    if fit._baseline:
+        axes.plot(time, np.nanmean(trace) + baseline, color=ORANGE, linewidth=0.7, alpha=0.6)
     thinned = f", one sample in {step:,.0f}" if step > 1 else ""
-    axes.set(title=f"Series{thinned}", xlabel=_label("time", wording.time_unit(fit)), ylabel=_name(fit))
+    axes.set(
+        title=f"Series{' and baseline' * bool(fit._baseline)}{thinned}",
+        xlabel=_label("time", wording.time_unit(fit)),
+        ylabel=_name(fit),
+    )
     axes.margins(x=0)
     axes.locator_params(axis="x", nbins=5)  # times have long labels
 
 
 def _observed_density(model: Model, y: Floats) -> Floats:
-    """The density of x + σζ, from the chance that x is in each of many fine cells."""
-    step = y[1] - y[0]
-    reach = min(int(6 * model.sigma / step), 20 * len(y))
+    """The density of x plus the noise, from the chance that x is in each of many fine cells."""
+    step, sigma = y[1] - y[0], math.hypot(model.sigma, model.sigma_corr)
+    reach = min(int(6 * sigma / step), 20 * len(y))
     x = y[0] + step * np.arange(-reach, len(y) + reach)
     table = model._table
     edges = np.append(x, x[-1] + step) - step / 2 - table.origin
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) * step / max(model.sigma, 1e-3 * step)) ** 2)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) * step / max(sigma, 1e-3 * step)) ** 2)
     return np.convolve(np.diff(table.distribution(edges)), kernel / kernel.sum(), "valid") / step
 
 
@@ -58,7 +70,8 @@ def _density(axes: Axes, fit: Fit) -> None:
     axes.stairs(heights, edges, fill=True, color="0.85", label="data")
     y = np.linspace(edges[0], edges[-1], 500)
     try:
-        axes.plot(y, _observed_density(fit.model, y), color=BLUE, label="model of y")
+        if not fit.model._instrument.blurs:
+            axes.plot(y, _observed_density(fit.model, y), color=BLUE, label="model of y")
         axes.plot(y, fit.model.density(y), color=ORANGE, linestyle="--", label="hidden x")
     except NotStationaryError:
         axes.plot([], [], " ", label="the model has none")
@@ -74,7 +87,7 @@ def _coefficient(axes: Axes, fit: Fit, order: int, truth: Model | None) -> None:
     details, (centre, scale, covariance) = fit.details, fit._local
     share = np.cumsum(details["bin_samples"]) / details["bin_samples"].sum()
     low, high = np.interp([0.005, 0.995], np.append(0, share), details["edges"])
-    x, parameters = np.linspace(low, high, 200), fit.model._parameters
+    x, parameters = np.linspace(low, high, 200), fit._parameters
     block = parameters.drift if order == 1 else parameters.diffusion
     powers = ((x - centre) / scale)[:, None] ** np.arange(block.stop - block.start)
     variance = abs(np.einsum("ij,jk,ik->i", powers, covariance[block, block], powers))
@@ -100,8 +113,14 @@ def _moments(top: Axes, bottom: Axes, fit: Fit, index: int) -> None:
     """One moment against the lag for three bins, and below it the residuals of all bins."""
     details = fit.details
     tau = details["lag_windows"].mean(1) * fit.dt
-    observed, errors = details["moments"][..., index], details["moment_errors"][..., index]
-    model = details["model_moments"][..., index] if "model_moments" in details else np.full(observed.shape, np.nan)
+    model = (
+        details["model_moments"][..., index]
+        if "model_moments" in details
+        else np.full(details["pair_counts"].shape, np.nan)
+    )
+    used = np.isfinite(model).any(0) | np.isnan(model).all()
+    observed, errors = details["moments"][:, used, index], details["moment_errors"][:, used, index]
+    tau, model = tau[used], model[:, used]
     share = np.cumsum(details["bin_samples"]) / details["bin_samples"].sum()
     residuals = (observed - model) / np.where(errors > 0, errors, np.nan)
     bottom.axhspan(-2, 2, color="0.93", linewidth=0)
@@ -114,6 +133,8 @@ def _moments(top: Axes, bottom: Axes, fit: Fit, index: int) -> None:
     top.tick_params(labelbottom=False)
     top.margins(y=0.3)
     _legend_on_top(top)
+    if tau[-1] > 50 * tau[0]:
+        top.set_xscale("log")
     bottom.set(xlabel=_label("lag", wording.time_unit(fit)), ylabel="residual / error")
 
 
@@ -134,10 +155,46 @@ def _predictions(left: Axes, right: Axes, fit: Fit) -> None:
     _legend_on_top(right)
 
 
+def _spectrum(axes: Axes, fit: Fit) -> None:
+    """One-sided, so that its integral is the variance."""
+    (frequency, power), unit = fit.details["spectrum"].T, 2 * fit.dt
+    axes.loglog(frequency[power > 0] / fit.dt, unit * power[power > 0], "o", color=GREY, label="data")
+    if len(frequency) and "noise_only" not in fit.flags:
+        fine, limits = np.geomspace(frequency[0], 0.5, 300), axes.get_ylim()
+        with contextlib.suppress(NotStationaryError):
+            process, noise = spectrum(fit.model, fit.dt, fit.n, fine)
+            axes.plot(fine / fit.dt, unit * (process + noise), color=BLUE, label="model")
+            if noise.any():
+                axes.plot(fine / fit.dt, unit * noise, color=ORANGE, linestyle="--", label="its noise")
+        axes.set_ylim(limits[0] / 3, limits[1] * 3)
+    title = "Spectrum" + ", less the baseline" * bool(fit._baseline)
+    axes.set(title=title, xlabel=_label("frequency", f"1/{wording.time_unit(fit)}"), ylabel="power density")
+    axes.legend()
+
+
+def _cycles(axes: Axes, fit: Fit, baseline: Baseline) -> None:
+    phase = np.linspace(0, 1, 400)
+    for k, (period, colour) in enumerate(zip(baseline.periods, itertools.cycle((BLUE, ORANGE, GREEN, RED)))):
+        axes.plot(phase, baseline.cycle_at(k, phase * period), color=colour, label=f"period {period * fit.dt:.6g}")
+    axes.set(title="Cycles of the baseline", xlabel="share of a period, from the first sample", ylabel=_name(fit))
+    axes.margins(x=0, y=0.3)
+    _legend_on_top(axes)
+
+
+def _scales(left: Axes, right: Axes, fit: Fit) -> None:
+    """The spectrum, over the whole width unless there are cycles to draw beside it."""
+    _spectrum(left, fit)
+    if fit._baseline and fit._baseline.periods:
+        _cycles(right, fit, fit._baseline)
+    elif (place := left.get_subplotspec()) is not None:
+        left.set_subplotspec(place.get_gridspec()[place.rowspan.start, :])
+        right.remove()
+
+
 def plot_fit(fit: Fit, truth: Model | None = None) -> Figure:
-    checked = "rank_counts" in fit.details
-    heights = [1.5, 2.0, 1.7, 0.8] + [1.3] * checked
-    with figure(7.2, sum(heights) + 2.4) as result:
+    checked, scales = "rank_counts" in fit.details, "spectrum" in fit.details
+    heights = [1.5, 2.0, 1.7, 0.8] + [1.3] * checked + [1.7] * scales
+    with figure(7.2, sum(heights) + 2.4 + 0.6 * scales) as result:
         axes = result.subplots(len(heights), 2, height_ratios=heights)
         _series(axes[0, 0], fit)
         _density(axes[0, 1], fit)
@@ -147,6 +204,8 @@ def plot_fit(fit: Fit, truth: Model | None = None) -> Figure:
             _moments(axes[2, index], axes[3, index], fit, index)
         if checked:
             _predictions(axes[4, 0], axes[4, 1], fit)
+        if scales:
+            _scales(axes[-1, 0], axes[-1, 1], fit)
         sigma = f"σ = {wording.rounded(fit.model.sigma, fit.stderr['sigma'])}"
         flags = f"; flags: {', '.join(fit.verdicts)}" if fit.verdicts else ""
         result.suptitle(literal(f"{wording.title(fit)}\n{sigma}{flags}"), fontsize=9)

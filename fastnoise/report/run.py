@@ -23,12 +23,15 @@ _PIECE = 2**18
 
 def describe_run(run: Run) -> str:
     drift, diffusion = (wording.polynomial(c, [0.0] * len(c)) for c in (run.model.drift, run.model.diffusion))
+    observed, instrument = wording.observation(run.model, terms := run.model._parameters.terms)
+    values = "".join(f",  {name} = {run.model.params[name]:g}" for name in terms)
     lines = [
         f"Run of {run.n:,} samples ({size_in_words(8 * run.n)}), dt = {run.dt:g}, seed = {run.seed}",
         "",
-        f"  dx = D1(x) dt + sqrt(2·D2(x)) dW,  y = x + σζ,  σ = {run.model.sigma:g}",
+        f"  dx = D1(x) dt + sqrt(2·D2(x)) dW,  {observed},  σ = {run.model.sigma:g}{values}",
         f"  D1(x) = {drift}",
         f"  D2(x) = {diffusion}",
+        *(f"  {line}" for line in instrument),
     ]
     if not run.finished:
         lines += [

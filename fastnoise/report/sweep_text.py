@@ -27,6 +27,7 @@ def _heading(sweep: Sweep) -> list[str]:
     total = math.prod(study.shape)
     state = _count(total, "fit") if sweep.finished else f"unfinished, {len(sweep):,} of {total:,} fits"
     held = {"n": study.n, "dt": study.dt, **study.model.params}
+    held |= {"exposure": study.model.exposure} if study.model.exposure else {}
     values = [f"{name} = {value:,.13g}" for name, value in held.items() if name not in study.axes]
     return [f"Sweep of {parts}: {state}", ", ".join([*values, f"seed = {study.seed}"])]
 

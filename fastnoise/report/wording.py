@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastnoise.model import Model
 from fastnoise.result import Fit
 
 if TYPE_CHECKING:
@@ -59,7 +60,9 @@ def time_unit(fit: Fit) -> str:
 
 def parameter_unit(fit: Fit, name: str) -> str:
     """[y] and [t] stand for units that the series did not name."""
-    parameter = fit.model._parameters[name]
+    parameter = fit._parameters[name]
+    if parameter.time_power > 0:
+        return time_unit(fit)
     return (_power(value_unit(fit), parameter.value_power) or "1") + f"/{time_unit(fit)}" * (parameter.time_power < 0)
 
 
@@ -72,36 +75,70 @@ def title(fit: Fit) -> str:
     )
 
 
+def observation(model: Model, terms: Sequence[str], baseline: bool = False) -> tuple[str, list[str]]:
+    """The equation of y, and a line for each part of the instrument."""
+    seen, lines = "z" if "response" in terms else "x", []
+    if "response" in terms:
+        lines.append("z is a sensor that follows x as z′ = (x − z)/response")
+    if model.exposure:
+        lines.append(f"⟨{seen}⟩ is the mean over an exposure of {model.exposure:.6g}")
+    if "tau_corr" in terms:
+        lines.append("c is Gaussian noise of strength sigma_corr, with the autocorrelation exp(−τ/tau_corr)")
+    parts = ["baseline"] * baseline + [f"⟨{seen}⟩" if model.exposure else seen] + ["c"] * ("tau_corr" in terms)
+    return f"y = {' + '.join(parts)} + σζ", lines
+
+
+def _baseline(fit: Fit) -> list[str]:
+    if fit._baseline is None:
+        return []
+    summary, lines = fit._baseline.summary(), []
+    if trend := summary["trend"]:
+        change = f"{rounded(trend['change'], trend['stderr'])} ± {rounded(trend['stderr'], trend['stderr'])}"
+        lines.append(f"The baseline's trend, of degree {trend['degree']}, changes by {change} from first to last.")
+    for cycle in summary["cycles"]:
+        amplitude = f"{rounded(cycle['amplitude'], cycle['stderr'])} ± {rounded(cycle['stderr'], cycle['stderr'])}"
+        period = f"{cycle['period']:.6g} {printable(fit.time_unit or '')}".rstrip()
+        more = f", and harmonics up to number {cycle['harmonics']}" * (cycle["harmonics"] > 1)
+        lines.append(f"The baseline's cycle of period {period} has the amplitude {amplitude}{more}.")
+    return lines
+
+
 def equations(fit: Fit) -> list[str]:
-    errors = fit.model._parameters.split(np.array(list(fit.stderr.values())))
+    errors = fit._parameters.split(np.array(list(fit.stderr.values())))
+    sigma = f"σ = {rounded(fit.model.sigma, errors.noise)}"
     if "noise_only" in fit.flags:
-        return [f"y = constant + σζ,  σ = {rounded(fit.model.sigma, errors.noise)}"]
+        return [f"y = {'baseline + ' * bool(fit._baseline)}constant + σζ,  {sigma}"]
+    observed, instrument = observation(fit.model, fit._terms, bool(fit._baseline))
     return [
-        f"dx = D1(x) dt + sqrt(2·D2(x)) dW,  y = x + σζ,  σ = {rounded(fit.model.sigma, errors.noise)}",
+        f"dx = D1(x) dt + sqrt(2·D2(x)) dW,  {observed},  {sigma}",
         f"D1(x) = {polynomial(fit.model.drift, errors.drift.tolist())}",
         f"D2(x) = {polynomial(fit.model.diffusion, errors.diffusion.tolist())}",
+        *instrument,
     ]
 
 
 def parameter_rows(fit: Fit) -> Sequence[Sequence[str]]:
     """One row under HEADINGS for each parameter that means anything."""
-    rows, intervals = [], fit.interval()
+    rows, intervals, unneeded = [], fit.interval(), fit.details.get("upper_bounds", ())
     for (name, value), error in zip(fit.params.items(), fit.stderr.values(), strict=True):
         low, high = (rounded(end, error) for end in intervals[name])
+        if name == "tau_corr" and "sigma_corr" in unneeded and name not in fit.fixed:
+            rows.append((name, "any", "", "", parameter_unit(fit, name)))
+            continue
         if name in fit.fixed:
             spread = "fixed", ""
         elif not math.isfinite(error):
             spread = "undefined", ""
         else:
-            bounded = name == "sigma" and "no_noise" in fit.flags
+            bounded = (name == "sigma" and "no_noise" in fit.flags) or name in unneeded
             spread = f"± {rounded(error, error)}", f"at most {high}" if bounded else f"{low} to {high}"
         rows.append((name, rounded(value, error), *spread, parameter_unit(fit, name)))
     return rows[:1] if "noise_only" in fit.flags else rows
 
 
 def figures(fit: Fit) -> list[str]:
-    """What only some methods report."""
-    details, lines = fit.details, []
+    """What only some fits report."""
+    details, lines = fit.details, _baseline(fit)
     if "F" in details:
         lines.append(f"The paper's cost F is {details['F']:.3g} at its minimum.")
     if "log_likelihood" in details:

@@ -51,11 +51,14 @@ def _plain_zone(x: Floats, holds: np.ndarray, middle: float, low: float, high: f
 
 
 @functools.lru_cache(maxsize=64)
-def prepare(table: Density, dt: float, substeps: int | None) -> tuple[Scheme, float]:
-    """The scheme, and the number of samples in which two paths with the same deviates close in by e."""
+def prepare(table: Density, dt: float, substeps: int | None, blurred: bool) -> tuple[Scheme, float]:
+    """The scheme, and the number of samples in which two paths with the same deviates close in by e.
+
+    A `blurred` sample depends on the path between steps, which only short steps get right.
+    """
     drift, diffusion = table.drift, table.diffusion
     bulk = table.quantile(_LEVELS)
-    if len(drift) <= 2 and len(diffusion) == 1 and substeps is None:
+    if len(drift) <= 2 and len(diffusion) == 1 and substeps is None and not blurred:
         substeps = 1  # Ornstein–Uhlenbeck: the step is exact
     if substeps is None:
         rate = math.sqrt(np.mean(_local_rate(drift, diffusion, bulk) ** 2))

@@ -11,14 +11,17 @@ import numpy as np
 from fastnoise import checks
 from fastnoise._types import Floats, Ints
 from fastnoise.kernels.runtime.compile import thread_count
+from fastnoise.kernels.simulation import sensor
 from fastnoise.kernels.simulation.integrate import BURST, integrate
-from fastnoise.kernels.simulation.random import WIDTH, initial_uniforms
+from fastnoise.kernels.simulation.random import WIDTH, initial_deviates
 from fastnoise.model import Model
 from fastnoise.model.model import require_model
 from fastnoise.simulation.scheme import MAX_SUBSTEPS, prepare
+from fastnoise.simulation.sensor import shares_of
 
 ALIGNMENT = 4  # a walk can be taken up again at any multiple of this many samples
 _BURN_IN = 60  # e-foldings after which two paths with the same deviates nearly always agree to the last bit
+_WARM_UP = 20  # responses, after which the sensor has forgotten that it began at x
 _NOTHING = np.empty(0)
 
 
@@ -32,7 +35,8 @@ class Walk:
 
     Attributes:
         position: the next sample.
-        state: each path's hidden value there, in the scheme's coordinate. The two are a full checkpoint.
+        state: [path] holds x there, in the scheme's coordinate, and then the instrument's state if there is one.
+            The two are a full checkpoint.
     """
 
     def __init__(
@@ -46,14 +50,28 @@ class Walk:
         table = require_model(model)._table
         if substeps is not None:
             substeps = checks.whole("substeps", substeps, 1, MAX_SUBSTEPS)
-        self.scheme, self._merging = prepare(table, checks.positive("dt", dt), substeps)
-        self._sigma = model.sigma
+        instrument = model._instrument.in_samples(checks.positive("dt", dt))
+        self.scheme, merging = prepare(table, float(dt), substeps, instrument.blurs)
+        self._sigma, self._merging = model.sigma, max(merging, instrument.response, instrument.tau_corr)
+        self._shares = None if instrument.is_ideal else shares_of(instrument, self.scheme.substeps)
         keys = np.array(seeds, np.uint64)
         numbers = np.zeros_like(keys) if paths is None else np.array(paths, np.uint64)
         self._names = np.stack([keys, numbers], axis=1).view(np.int64)
-        levels = np.empty(len(keys))
-        initial_uniforms(keys, numbers, np.empty(4, np.uint64), levels)
-        self.position, self.state = 0, table.quantile(levels)
+        deviates = np.empty((len(keys), 2))
+        initial_deviates(keys, numbers, np.empty(4, np.uint64), deviates)
+        self.position, self._lead = 0, 0
+        self.state = np.zeros((len(keys), 1 if instrument.is_ideal else sensor.STATE))
+        self.state[:, sensor.X] = table.quantile(deviates[:, 1])
+        if instrument.sigma_corr:
+            self.state[:, sensor.CORRELATED] = instrument.sigma_corr * deviates[:, 0]
+        if instrument.blurs:
+            self._warm_up(BURST * math.ceil((1 + _WARM_UP * instrument.response) / BURST))
+
+    def _warm_up(self, samples: int) -> None:
+        """Run through samples that come before the first, so that it has a past."""
+        jobs = np.zeros((len(self.state), 5), np.int64)
+        jobs[:, :2], jobs[:, 3] = self._names, samples
+        self.state, self._lead = self._run(jobs, self.state, _NOTHING), samples
 
     def fill(self, out: Floats) -> None:
         """Write the next samples into the C-contiguous `out`, one row for each path.
@@ -71,7 +89,7 @@ class Walk:
         first = np.arange(0, n, length)
         jobs = np.empty((paths, len(first), 5), np.int64)
         jobs[..., :2] = self._names[:, None]
-        jobs[..., 2], jobs[..., 3] = self.position + first, np.minimum(length, n - first)
+        jobs[..., 2], jobs[..., 3] = self._lead + self.position + first, np.minimum(length, n - first)
         jobs[..., 4] = n * np.arange(paths)[:, None] + first
         starts = np.repeat(self.state[:, None], len(first), axis=1)
         if len(first) > 1:
@@ -80,15 +98,15 @@ class Walk:
             early[..., 3] = burn_in
             starts[:, 1:] = self._run(early, starts[:, 1:], _NOTHING)
         ends = self._run(jobs, starts, out.reshape(-1))
-        while (torn := starts[:, 1:].view(np.int64) != ends[:, :-1].view(np.int64)).any():
+        while (torn := (starts[:, 1:].view(np.int64) != ends[:, :-1].view(np.int64)).any(2)).any():
             starts[:, 1:] = ends[:, :-1]
             ends[:, 1:][torn] = self._run(jobs[:, 1:][torn], starts[:, 1:][torn], out.reshape(-1))
         self.position, self.state = self.position + n, ends[:, -1].copy()
 
     def _run(self, jobs: Ints, starts: Floats, out: Floats) -> Floats:
-        rows, x = jobs.reshape(-1, 5), starts.flatten()
+        rows, x = jobs.reshape(-1, 5), starts.reshape(-1, starts.shape[-1]).copy()
         worthwhile = len(rows) > WIDTH and len(rows) * int(rows[0, 3]) * self.scheme.substeps > 200_000
-        integrate.threaded(worthwhile, tuple(self.scheme), rows, np.full(len(x), self._sigma), x, out)
+        integrate.threaded(worthwhile, tuple(self.scheme), self._shares, rows, np.full(len(x), self._sigma), x, out)
         return x.reshape(starts.shape)
 
 
@@ -101,10 +119,10 @@ def simulate(
     paths: int | None = None,
     substeps: int | None = None,
 ) -> Floats:
-    """Draw the observed series y = x + σζ, stationary from its first sample.
+    """Draw the observed series, y = x + σζ or what the model's instrument gives, stationary from its first sample.
 
     Args:
-        model: the process and its measurement noise.
+        model: the process, its instrument and its measurement noise.
         n: samples in each path.
         dt: the time between samples.
         seed: from 0 to 2⁶⁴ − 1. It fixes the hidden x whatever σ is; a longer series, or more paths, begin

@@ -19,7 +19,7 @@ _SHORT = 2**16  # up to this length, half as many singles still reach the quanti
 
 
 @functools.lru_cache(maxsize=4)
-def _jittered(n: int, count: int) -> Ints:
+def jittered(n: int, count: int) -> Ints:
     """Positions below n, one in each of `count` strides, that lock onto no period of the series."""
     index = np.arange(count)
     return ((index + (index * index * 0.6180339887498949) % 1) / count * n).astype(np.int64)
@@ -55,7 +55,7 @@ def take_sample(source: Source, least: int) -> Sample:
         into = np.minimum(source.breaks - starts[stretch], _STRETCH)
         breaks = np.union1d(stretch * _STRETCH + into, np.arange(_STRETCHES + 1) * _STRETCH)
     count = _SINGLES // 2 if n <= _SHORT else _SINGLES
-    singles = values if len(values) <= 2 * count else values.take(_jittered(len(values), count))
+    singles = values if len(values) <= 2 * count else values.take(jittered(len(values), count))
     ordered = np.sort(singles)
     ordered = ordered[: ordered.searchsorted(np.nan)]
     if len(ordered) < count // 4 or ordered[0] == ordered[-1]:  # mostly gaps, or mostly one value

@@ -17,7 +17,7 @@ from fastnoise import progress
 from fastnoise._types import Floats
 from fastnoise._version import __version__
 from fastnoise.fitting.each import fit_batch
-from fastnoise.fitting.problem import check_options
+from fastnoise.fitting.options import check_options
 from fastnoise.kernels.runtime.compile import serial
 from fastnoise.kernels.simulation.random import WIDTH
 from fastnoise.model import Model
@@ -106,7 +106,7 @@ def run_batch(batch: Batch, stop: threading.Event | None = None) -> tuple[NDArra
     with serial(), progress.hidden():
         for series in _series(batch, pause):
             for column, options in enumerate(checked):
-                together = 1 if options.method == "likelihood" else len(series)  # so that a pause is never far off
+                together = len(series) if options.is_one_kernel else 1  # so that a pause is never far off
                 for k in range(0, len(series), together):
                     pause()
                     outcomes = fit_batch(options, series[k : k + together], batch.dt)

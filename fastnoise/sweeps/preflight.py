@@ -7,8 +7,12 @@ from numpy.typing import NDArray
 
 from fastnoise import checks, progress
 from fastnoise._types import Ints
+from fastnoise.data.baseline import period_in_samples
+from fastnoise.data.clock import Clock
 from fastnoise.fitting.estimators import check_method
-from fastnoise.fitting.problem import FEWEST_SAMPLES, check_options
+from fastnoise.fitting.options import check_options
+from fastnoise.fitting.problem import FEWEST_SAMPLES
+from fastnoise.model.instrument import exposure_in_samples
 from fastnoise.simulation.scheme import MAX_SUBSTEPS, prepare
 from fastnoise.summary.choices import require_room
 from fastnoise.sweeps.study import Study
@@ -17,7 +21,13 @@ from fastnoise.sweeps.study import Study
 def check_fits(study: Study) -> None:
     shortest = checks.whole("n", int(study.points["n"].min()), FEWEST_SAMPLES)
     for method in study.methods:
-        require_room(check_options(**study.options(check_method(method))).last_lag, shortest)
+        options = check_options(**study.options(check_method(method)))
+        require_room(options.last_lag, shortest)
+        if not isinstance(options.exposure, str):
+            exposure_in_samples(options.exposure, float(study.points["dt"].min()))
+        for n, dt in np.unique(study.points[["n", "dt"]]).tolist() if options.periods else ():
+            for period in options.periods:
+                period_in_samples(Clock(dt, 0.0, dt, None), period, n)
 
 
 def check_points(study: Study, wanted: NDArray[np.bool_]) -> Ints:
@@ -28,14 +38,14 @@ def check_points(study: Study, wanted: NDArray[np.bool_]) -> Ints:
     known: dict[object, int] = {}
     with progress.bar(int(wanted.sum()), "points", "checking") as advance:
         for point in np.flatnonzero(wanted).tolist():
-            model, dt = study.model_at(point), float(study.points["dt"][point])
-            key = model.drift, model.diffusion, dt
-            if key not in known:
-                try:
-                    known[key] = prepare(model._table, dt, study.substeps)[0].substeps
-                except ValueError as error:
-                    place = f"at the grid point {study.label(point)}, " if study.axes else ""
-                    raise ValueError(f"{place}{error}") from None
+            try:
+                model, dt = study.model_at(point), float(study.points["dt"][point])
+                key = model.drift, model.diffusion, dt, model._instrument.in_samples(dt).blurs
+                if key not in known:
+                    known[key] = prepare(model._table, dt, study.substeps, key[3])[0].substeps
+            except ValueError as error:
+                place = f"at the grid point {study.label(point)}, " if study.axes else ""
+                raise ValueError(f"{place}{error}") from None
             substeps[point] = known[key]
             advance(1)
     return substeps

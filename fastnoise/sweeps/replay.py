@@ -24,7 +24,7 @@ class Replay:
 
     def __init__(self, walk: Walk, n: int, pause: Callable[[], None]) -> None:
         self.size, self.shape = n, (n,)
-        self._walk, self._pause, self._states = walk, pause, [float(walk.state[0])]
+        self._walk, self._pause, self._states = walk, pause, [walk.state]
         self._values, self._held = np.empty((1, BLOCK)), -1
 
     def as_series(self) -> Series:
@@ -46,8 +46,8 @@ class Replay:
         while self._held != index:
             self._pause()
             block = min(index, len(self._states) - 1)
-            self._walk.position, self._walk.state = block * BLOCK, np.array([self._states[block]])
+            self._walk.position, self._walk.state = block * BLOCK, self._states[block]
             self._walk.fill(self._values)
-            self._states[block + 1 : block + 2] = self._walk.state.tolist()
+            self._states[block + 1 : block + 2] = [self._walk.state]
             self._held = block
         return self._values[0]

@@ -182,12 +182,16 @@ class Sweep:
         return sweep_as_html(self)
 
 
-def load_sweep(path: Path) -> Sweep:
-    tables = read_tables(path)
+def study_in(path: Path, tables: Tables) -> Study:
     try:
         study = Study.from_dict(tables.study)
         if tables.rows.dtype != rows.row_type(study.parameters, study.methods) or tables.rows.shape != study.shape:
             raise ValueError("its tables do not match its study")
     except ValueError as error:
         raise formats.FormatError(f"{path} is damaged ({error})") from None
-    return Sweep(study, tables)
+    return study
+
+
+def load_sweep(path: Path) -> Sweep:
+    tables = read_tables(path)
+    return Sweep(study_in(path, tables), tables)

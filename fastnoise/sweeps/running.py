@@ -21,7 +21,7 @@ from fastnoise.result import FLAGS
 from fastnoise.sweeps import blas, preflight
 from fastnoise.sweeps.batch import Batch
 from fastnoise.sweeps.plan import Plan
-from fastnoise.sweeps.result import Sweep
+from fastnoise.sweeps.result import Sweep, study_in
 from fastnoise.sweeps.rows import row_type
 from fastnoise.sweeps.study import Study, as_study
 from fastnoise.sweeps.workers import Workers, check_workers, engaged
@@ -39,7 +39,8 @@ def _resumed(study: Study, path: Path) -> Tables:
     with formats.in_the_way():
         old = read_tables(path)
         replicates = min(old.study["replicates"], study.replicates)
-        formats.require_same(path, "study", old.study, study.to_dict() | {"replicates": replicates})
+        stored = study_in(path, old).to_dict()  # as this release spells it
+        formats.require_same(path, "study", stored, study.to_dict() | {"replicates": replicates})
         if replicates < study.replicates or not old.done.all():
             formats.require_this_release(path, old.version)
     return old

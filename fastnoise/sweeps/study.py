@@ -16,9 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastnoise import checks
+from fastnoise.data.baseline import check_baseline
 from fastnoise.io.formats import PathLike, as_path
 from fastnoise.model import Model
-from fastnoise.model.parameters import parameters_of
+from fastnoise.model.instrument import Instrument
+from fastnoise.model.parameters import parameters_of, terms_of
 from fastnoise.result import plain
 
 MAX_POINTS = 100_000
@@ -26,9 +28,10 @@ MAX_ROWS = 10_000_000
 MAX_SAMPLES = 10**12
 MAX_FILE_BYTES = 2**22
 DEGREES = ("drift_degree", "diffusion_degree")
-METHOD_OPTIONS = ("lags", "bins", "fixed", "start")
-_MODEL_KEYS = ("drift", "diffusion", "sigma", "near")
-_AXES = ("n", "dt", *parameters_of(checks.MAX_DEGREE, checks.MAX_DEGREE).names)
+SHARED_OPTIONS = (*DEGREES, "response", "noise")  # these decide the parameters, which all methods' rows share
+METHOD_OPTIONS = ("lags", "bins", "fixed", "start", "exposure", "trend", "period")
+_MODEL_KEYS = ("drift", "diffusion", "sigma", "near", *Instrument._fields)
+_AXES = ("n", "dt", *parameters_of(checks.MAX_DEGREE, checks.MAX_DEGREE).names, *Instrument._fields)
 
 
 def check_keys(where: str, table: Any, known: Collection[str], listed: str | None = None) -> Mapping[str, Any]:
@@ -37,7 +40,7 @@ def check_keys(where: str, table: Any, known: Collection[str], listed: str | Non
         raise ValueError(f"{where} is {table!r}; give a table (a dict) with keys from {listed or ', '.join(known)}")
     for key in table:
         if key not in known:
-            homes = {"fit": DEGREES + METHOD_OPTIONS, "model": _MODEL_KEYS}
+            homes = {"fit": SHARED_OPTIONS + METHOD_OPTIONS, "model": _MODEL_KEYS}
             hints = [f"it belongs under [{home}], or else " for home, keys in homes.items() if key in keys]
             if key in ("replicates", "seed", "methods", "substeps", "n", "dt"):
                 hints = ["it belongs above the first table, or else "]
@@ -51,13 +54,15 @@ def _axis_value(name: str, value: Any, where: str = "") -> float:
     if name == "n":
         return checks.whole(f"{where}n", value, 1, MAX_SAMPLES)
     number = (checks.positive if name == "dt" else checks.real)(f"{where}{name}", value)
-    if name == "sigma" and number < 0:
-        raise ValueError(f"{where}sigma is {value!r}; give 0 or more")
+    if name in ("sigma", *Instrument._fields) and number < 0:
+        raise ValueError(f"{where}{name} is {value!r}; give 0 or more")
     return number + 0.0  # −0 is the same point as 0
 
 
 def _check_grid(grid: Any) -> dict[str, tuple[float, ...]]:
-    if not check_keys("[grid]", grid, _AXES, "sigma, d10, d11, …, d20, d21, …, n, dt"):
+    if not check_keys(
+        "[grid]", grid, _AXES, "sigma, d10, d11, …, d20, d21, …, n, dt, " + ", ".join(Instrument._fields)
+    ):
         raise ValueError("[grid] is empty; give it values, such as sigma = [0, 0.5, 1], or leave it out for one point")
     size = 1
     for name, values in grid.items():
@@ -87,6 +92,10 @@ def _check_methods(methods: Any) -> tuple[str, ...]:
 
 def _plain_option(name: str, value: Any) -> Any:
     """As JSON has it, and in one spelling, so that the same study is known again. `fit` judges the values."""
+    if name in ("exposure", "response", "noise"):
+        return value if isinstance(value, str) else checks.real(name, value)
+    if name == "period":
+        return list(check_baseline(None, value)[1])
     if isinstance(value, Model):
         value = value.params
     if isinstance(value, Mapping):
@@ -117,9 +126,11 @@ class Study:
         replicates: series at each point.
         seed: every series has a seed that follows from this one, its point and its replicate's number.
         methods: each series is fitted by each of these.
-        grid: values for any of sigma, d10, d11, …, n and dt. The full product is run, the last name fastest.
-        fit: `fit`'s options. The degrees default to `fit`'s own or the model's, whichever are higher. Under the
-            name of a method stand its own lags, bins, fixed and start.
+        grid: values for any of sigma, d10, d11, …, the instrument's terms, n and dt. The full product is run, the last
+            name fastest.
+        fit: `fit`'s options. The degrees default to `fit`'s own or the model's, whichever are higher. The
+            instrument that is fitted is the one named here, whatever the model's. Under the name of a method stand
+            its own options, but for the degrees, response and noise.
         substeps: as for `simulate`.
     """
 
@@ -148,7 +159,7 @@ class Study:
         settle("replicates", checks.whole("replicates", self.replicates, 1))
         settle("seed", checks.whole("seed", self.seed, 0, 2**64 - 1))
         settle("methods", _check_methods(self.methods))
-        settle("fit", _check_options("[fit]", self.fit or {}, DEGREES + METHOD_OPTIONS, self.methods))
+        settle("fit", _check_options("[fit]", self.fit or {}, SHARED_OPTIONS + METHOD_OPTIONS, self.methods))
         if self.substeps is not None:
             settle("substeps", checks.whole("substeps", self.substeps, 1))
         if (rows := math.prod(self.shape)) > MAX_ROWS:
@@ -238,7 +249,12 @@ class Study:
     @property
     def parameters(self) -> list[str]:
         """The names of those that are fitted."""
-        return list(parameters_of(*self.degrees).names)
+        return list(parameters_of(*self.degrees, self._fitted_terms).names)
+
+    @property
+    def _fitted_terms(self) -> tuple[str, ...]:
+        given = self.fit or {}
+        return terms_of("response" in given, given.get("noise", "white") != "white")
 
     def options(self, method: str) -> dict[str, Any]:
         """How one method fits each series.
@@ -250,17 +266,20 @@ class Study:
             The keywords that `fit` gets, all but `dt`.
         """
         given = self.fit or {}
-        shared = {name: given[name] for name in METHOD_OPTIONS if name in given}
+        shared = {name: given[name] for name in SHARED_OPTIONS + METHOD_OPTIONS if name in given}
         return {"method": method, **dict(zip(DEGREES, self.degrees, strict=True)), **shared, **given.get(method, {})}
 
     @functools.cached_property
     def points(self) -> NDArray[np.void]:
-        """For each point its n, dt and true parameters; 0 for a coefficient that only the fit has."""
-        names = parameters_of(*map(max, self._model_degrees, self.degrees)).names
+        """For each point its n, dt and true parameters; 0 for one that only the fit has."""
+        own = {name: value for name, value in self.model._instrument._asdict().items() if value}
+        terms = [name for name in Instrument._fields if name in {*own, *self.axes, *self._fitted_terms}]
+        names = [*parameters_of(*map(max, self._model_degrees, self.degrees)).names, *terms]
         table = np.zeros(self.shape[0], [("n", "<i8"), ("dt", "<f8"), *((name, "<f8") for name in names)])
         mesh = dict(zip(self.axes, np.meshgrid(*self.axes.values(), indexing="ij"), strict=True))
-        for name, values in {"n": self.n, "dt": self.dt, **self.model.params, **mesh}.items():
-            table[name] = np.asarray(values).ravel()
+        for name, values in {"n": self.n, "dt": self.dt, **self.model.params, **own, **mesh}.items():
+            if name in ("n", "dt", *names):
+                table[name] = np.asarray(values).ravel()
         table.flags.writeable = False
         return table
 
@@ -275,7 +294,8 @@ class Study:
         """
         values = self.points[point]
         drift, diffusion = ([values[f"d{k}{j}"] for j in range(self._model_degrees[k - 1] + 1)] for k in (1, 2))
-        return Model(drift, diffusion, values["sigma"], near=self.model.near)
+        instrument = {name: values[name] for name in Instrument._fields if name in (values.dtype.names or ())}
+        return Model(drift, diffusion, values["sigma"], near=self.model.near, **instrument)
 
     def label(self, point: int) -> str:
         """Name a point of the grid.

@@ -109,3 +109,13 @@ def test_help_loads_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "fastnoise", "--help"]
     imports = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr
     assert "fastnoise.cli" in imports and not any(name in imports for name in ("numba", "pandas", "scipy"))
+
+
+def test_the_instrument_and_the_baseline_have_flags(run):
+    terms = "--exposure 0.1 --response 0.2 --sigma-corr 0.5 --tau-corr 30"
+    assert (
+        run(f"simulate --drift 0,-1 --diffusion 1 --sigma 0.2 {terms} --n 2e4 --dt 0.1 --seed 0 --out run.h5")[0] == 0
+    )
+    status, text, _ = run("fit run.h5 --exposure dt --response fit --noise wander --trend 1 --period 7,11 --json")
+    expected = fn.fit(fn.load("run.h5"), exposure="dt", response="fit", noise="wander", trend=1, period=[7, 11])
+    assert (status, json.loads(text)) == (0, expected.to_dict())

@@ -10,7 +10,8 @@ import fastnoise as fn
 from fastnoise import progress
 from fastnoise.data.source import as_source
 from fastnoise.fitting.estimators import likelihood
-from fastnoise.fitting.problem import check_options, pose
+from fastnoise.fitting.options import check_options
+from fastnoise.fitting.problem import pose
 from tests import twins
 from tests.processes import MODELS, assert_recovers, noisy, series, values
 

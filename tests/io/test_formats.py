@@ -1,4 +1,4 @@
-"""What holds for all three formats. The files in version1/ stay as they are: every release must read them."""
+"""What holds for all three formats. The files in version*/ stay as they are: every release must read them."""
 
 import errno
 import shutil
@@ -14,6 +14,7 @@ from fastnoise.io.runs import write_run
 from tests.io.jobs import MODEL, command
 
 KEPT = Path(__file__).parent / "version1"
+BLURRED = fn.Model([0, -1], [1], 0.2, exposure=0.1, response=0.15, sigma_corr=0.5, tau_corr=20)
 STUDY = fn.Study(model=MODEL, n=5000, dt=0.05, replicates=2)
 WRITERS = {"run": lambda path: write_run(MODEL, 100, path, dt=0.01), "sweep": lambda path: fn.sweep(STUDY, out=path)}
 
@@ -37,6 +38,36 @@ def test_a_version_1_sweep_loads_whole():
     assert sweep.finished and sweep.study.shape == (2, 2, 2)
     assert list(rows.sigma_true) == [0.2] * 4 + [0.5] * 4 and list(rows.method) == ["lind", "moments"] * 4
     assert np.isfinite(rows.select_dtypes(float)).all(axis=None)
+
+
+def test_a_finished_version_1_sweep_is_known_as_its_own_study(tmp_path):
+    path = shutil.copy(KEPT / "sweep.h5", tmp_path)
+    assert fn.sweep(fn.load(path).study, out=path).to_dataframe().equals(fn.load(KEPT / "sweep.h5").to_dataframe())
+
+
+def test_version_2_files_load_whole():
+    fit, run, sweep = (fn.load(KEPT.with_name("version2") / f"{kind}.h5") for kind in ("fit", "run", "sweep"))
+    assert run.model == sweep.study.model == BLURRED
+    np.testing.assert_allclose(run[:], fn.simulate(BLURRED, 200, dt=0.1, seed=7), atol=1e-5)
+    assert (list(fit.params), fit.model.exposure) == (list(BLURRED.params), 1.0)
+    assert np.ptp(fit.baseline(np.arange("2020-03-01", "2020-03-02", dtype="M8[h]"))) == pytest.approx(4, abs=0.3)
+    assert "cycle of period 24 h" in repr(fit) and fit.plot().axes
+    assert sweep.to_dataframe().filter(like="response").notna().all(axis=None)
+
+
+def test_a_fit_with_an_instrument_and_a_baseline_comes_back_the_same(tmp_path):
+    fit = fn.fit(
+        fn.simulate(BLURRED, 5000, dt=0.1, seed=0),
+        dt=0.1,
+        exposure="dt",
+        response="fit",
+        noise="wander",
+        trend=2,
+        period=7,
+    )
+    fit.save(tmp_path / "fit.h5")
+    loaded = fn.load(tmp_path / "fit.h5")
+    assert (loaded.to_dict(), repr(loaded), loaded.baseline(3.3)) == (fit.to_dict(), repr(fit), fit.baseline(3.3))
 
 
 def newer(path, kind):

@@ -22,7 +22,7 @@ def path(tmp_path, monkeypatch):
     return tmp_path / "run.h5"
 
 
-def break_off(monkeypatch, path, error, writes=3, **settings):
+def break_off(monkeypatch, path, error, writes=3, model=MODEL, **settings):
     """Begin a run, and let `error` strike halfway through a write."""
     write, calls = durable.InPlace.write, iter(range(10**6))
 
@@ -35,7 +35,7 @@ def break_off(monkeypatch, path, error, writes=3, **settings):
 
     with monkeypatch.context() as patch, pytest.raises(type(error)) as caught:
         patch.setattr(durable.InPlace, "write", failing)
-        write_run(MODEL, 30_001, path, dt=0.01, **settings)
+        write_run(model, 30_001, path, dt=0.01, **settings)
     return caught.value
 
 
@@ -140,3 +140,10 @@ def test_a_disk_that_fills_as_the_file_is_made_keeps_the_old_one(path):
         _, message = job.communicate()
     assert job.returncode == 2 and "make room" in message and "Traceback" not in message
     assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
+
+
+def test_a_run_through_an_instrument_goes_on_from_its_checkpoint(path, monkeypatch):
+    model = fn.Model([0, -1], [1], 0.2, exposure=0.01, response=0.15, sigma_corr=0.5, tau_corr=20)
+    break_off(monkeypatch, path, KeyboardInterrupt(), model=model, seed=1)
+    assert "exposure of 0.01" in repr(begun := fn.load(path)) and 0 < begun.done < 30_001
+    assert np.array_equal(write_run(model, 30_001, path, dt=0.01), fn.simulate(model, 30_001, dt=0.01, seed=1))

@@ -6,7 +6,8 @@ from scipy import optimize
 
 from fastnoise.data.source import as_source
 from fastnoise.fitting.estimators import moments
-from fastnoise.fitting.problem import check_options, pose
+from fastnoise.fitting.options import check_options
+from fastnoise.fitting.problem import pose
 from fastnoise.kernels.fitting import misfit
 from fastnoise.kernels.fitting.judge import judge
 from tests import twins

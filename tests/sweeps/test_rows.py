@@ -145,3 +145,14 @@ def test_the_commands(tmp_path, capsys):
     for words, cause in (["fit", out], "holds a stored sweep"), (["show", out, "--plot", picture], "exists"):
         status, _, message = command(capsys, *words)
         assert status == 2 and cause in message
+
+
+def test_a_study_can_simulate_one_instrument_and_fit_another():
+    model = {"drift": [0, -1], "diffusion": [1], "sigma": 0.3, "exposure": 0.05}
+    options = {"diffusion_degree": 0, "response": "fit", "moments": {"exposure": "dt"}}
+    changes = {"model": model, "grid": {"response": [0.1, 0.2]}, "fit": options, "methods": ["moments", "likelihood"]}
+    rows = fn.sweep(study(**changes, replicates=1)).to_dataframe()
+    assert (list(rows.response_true), set(rows.exposure_true)) == ([0.1, 0.1, 0.2, 0.2], {0.05})
+    y = fn.simulate(fn.Model(**model, response=0.2), 10_000, dt=0.05, seed=rows.seed[2])
+    assert rows.response[2] == fn.fit(y, dt=0.05, diffusion_degree=0, response="fit", exposure="dt").params["response"]
+    assert rows.response[3] != rows.response[2]

@@ -38,10 +38,13 @@ def later_lags(problem: Problem) -> LaterLags:
 
 def _passes(problem: Problem, estimate: Estimate) -> bool:
     """Whether this other problem's model fits the estimate's sums."""
-    match = from_sums(problem, estimate.sums, estimate.spikes).match
+    other = from_sums(problem, estimate.sums, estimate.spikes)
+    match = other.match
     if match is None or match.status not in lm.SUCCESSES:
         return False
-    found = judge(problem.options.request, problem.setup.space, problem.plan, match, float(estimate.n))
+    found = judge(
+        problem.options.request, other.judged_in or problem.setup.space, problem.plan, match, float(estimate.n)
+    )
     return found.misfit == NOTHING and not found.too_smooth
 
 
@@ -49,7 +52,11 @@ def wider_model(problem: Problem, estimate: Estimate) -> str | None:
     """Advice to use the first wider model that passes the tests on the same sums, if one does."""
     drift, diffusion = problem.parameters.drift_degree, problem.parameters.diffusion_degree
     odd, even = drift + 1 + drift % 2, diffusion + 2 - diffusion % 2  # the next degrees that suit the whole line
-    choices = [(drift, diffusion)] * bool(problem.options.fixed) + [(odd, diffusion), (drift, even), (odd, even)]
+    choices = [(drift, diffusion)] * bool(problem.options.fixed.keys() - {"response"}) + [
+        (odd, diffusion),
+        (drift, even),
+        (odd, even),
+    ]
     for degrees in choices:
         if max(degrees) > min(MAX_DEGREE, len(problem.plan.edges) - 4):
             continue
@@ -57,6 +64,6 @@ def wider_model(problem: Problem, estimate: Estimate) -> str | None:
             changed = [(name, new) for name, new in zip(("drift", "diffusion"), degrees, strict=True)]
             changed = [pair for pair, old in zip(changed, (drift, diffusion), strict=True) if pair[1] != old]
             keywords = " and ".join(f"{name}_degree={new} (--{name}-degree {new})" for name, new in changed)
-            freed = "with no parameter fixed" * bool(problem.options.fixed)
+            freed = "with no parameter fixed" * bool(problem.options.fixed.keys() - {"response"})
             return f"Try {' '.join(filter(None, [keywords, freed]))}, which passes these tests."
     return None

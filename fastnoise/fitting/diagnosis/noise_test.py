@@ -23,7 +23,7 @@ class NoiseTest(NamedTuple):
 
 
 def against_no_noise(problem: Problem, peak: Peak, covariance: Floats) -> NoiseTest:
-    noise, theta, space = problem.parameters.noise, peak.scores.theta, problem.setup.space
+    noise, theta, space = problem.parameters.noise, peak.scores.theta, peak.space
     statistic = theta[noise] ** 2 / covariance[noise, noise]
     if theta[noise] > 0 and not statistic > _CERTAIN**2 and len(space.lower) > 1:
         quiet = hold(space, np.eye(len(theta))[noise], 0.0)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastnoise._types import Floats, Ints
-from fastnoise.fitting.diagnosis import advice
+from fastnoise.fitting.diagnosis import advice, terms
 from fastnoise.fitting.estimators.estimate import Estimate
 from fastnoise.fitting.problem import Problem
 from fastnoise.kernels.fitting import levenberg as lm
@@ -17,11 +17,11 @@ from fastnoise.kernels.fitting import misfit
 from fastnoise.kernels.fitting.estimate import NOISE_LEVEL
 from fastnoise.kernels.fitting.judge import FEWEST_RELAXATIONS, Findings, judge
 from fastnoise.kernels.fitting.matching import Match
+from fastnoise.quantiles import student
 
 if TYPE_CHECKING:
     from fastnoise.fitting.diagnosis.noise_test import NoiseTest
     from fastnoise.fitting.diagnosis.ranks import Checks
-    from fastnoise.fitting.estimators.climb import Peak
 
 _FEWEST_TRUSTED = 2000  # samples, for the scores' outer product to stand for the Hessian
 _NO_NOISE = 'σ cannot be told from 0, so its interval is an upper bound. If you know it is 0, set fixed={"sigma": 0}.'
@@ -74,7 +74,9 @@ def diagnose(problem: Problem, estimate: Estimate, advise: bool = True) -> Diagn
             f"No dynamics can be told from white noise at lags up to {last_lag:,}, so only σ, the series' "
             "standard deviation, means anything. Sample faster, or record for longer.",
         )
-    findings = judge(problem.options.request, problem.setup.space, problem.plan, match, float(estimate.n))
+    findings = judge(
+        problem.options.request, estimate.judged_in or problem.setup.space, problem.plan, match, float(estimate.n)
+    )
     if findings.too_short:
         found = found.flagged(
             "too_short",
@@ -86,7 +88,7 @@ def diagnose(problem: Problem, estimate: Estimate, advise: bool = True) -> Diagn
     if findings.misfit != misfit.NOTHING:
         found = _poor_fit(found, problem, estimate, findings) if advise else found.flagged("poor_fit", "")
     if estimate.peak is not None:
-        found = _by_likelihood(found, problem, estimate.peak)
+        found = _by_likelihood(found, problem, estimate)
     elif findings.no_noise:
         found = found.flagged("no_noise", _NO_NOISE)
     if problem.options.request.paper and _has_first_order_bias(problem, estimate, match):
@@ -95,6 +97,9 @@ def diagnose(problem: Problem, estimate: Estimate, advise: bool = True) -> Diagn
             f"{last_lag / match.relaxation:.2g} relaxation times here. Its bias exceeds its error bars; "
             "method 'moments' has no such bias."
         )
+    if problem.baseline or estimate.profile:
+        covariance = terms.with_wander(problem, estimate, terms.with_baseline(problem, estimate, found.covariance))
+        found = replace(found, covariance=covariance, notes=(*found.notes, *terms.notes_on_terms(problem, estimate)))
     reason = None if solution.status in lm.SUCCESSES else lm.REASONS[solution.status]
     if reason or not np.isfinite(found.covariance).all():
         found = found.flagged(
@@ -129,20 +134,30 @@ def _poor_fit(found: Diagnosis, problem: Problem, estimate: Estimate, findings: 
     return found.flagged("poor_fit", f"{miss}, so the estimates may be biased. {remedy}")
 
 
-def _by_likelihood(found: Diagnosis, problem: Problem, peak: Peak) -> Diagnosis:
+def _reaches_zero(problem: Problem, estimate: Estimate) -> bool:
+    """Whether the interval of a free σ² does."""
+    solution, noise = estimate.solution, problem.parameters.noise
+    half = student(NOISE_LEVEL, estimate.freedom) * math.sqrt(abs(solution.covariance[noise, noise]))
+    return problem.noise_is_free and solution.pivot[noise] < half
+
+
+def _by_likelihood(found: Diagnosis, problem: Problem, estimate: Estimate) -> Diagnosis:
     from fastnoise.fitting.diagnosis.noise_test import against_no_noise  # the other methods never load the filter
     from fastnoise.fitting.diagnosis.ranks import check
-    from fastnoise.fitting.estimators.curvature import sandwich
+    from fastnoise.fitting.estimators.curvature import robust
 
-    assert peak.scores.ranks is not None
+    peak, profiled = estimate.peak, bool(estimate.profile and estimate.profile.weak)
+    assert peak is not None and peak.scores.ranks is not None
     checks, misfits = check(peak.scores.ranks), {"poor_fit", "too_smooth"} & found.verdicts.keys()
     found = replace(found, rank_checks=checks)
     with peak.record.reporting(None):
         if checks.failure or misfits or peak.record.n < _FEWEST_TRUSTED:
-            found = replace(found, covariance=sandwich(problem.parameters, problem.setup.space, peak))
-        if problem.noise_is_free:
+            found = replace(found, covariance=robust(problem.parameters, peak, found.covariance if profiled else None))
+        if problem.noise_is_free and not profiled:
             found = replace(found, noise_test=against_no_noise(problem, peak, found.covariance))
-    if found.noise_test and found.noise_test.p_value > 1 - NOISE_LEVEL:
+    if (found.noise_test and found.noise_test.p_value > 1 - NOISE_LEVEL) or (
+        profiled and _reaches_zero(problem, estimate)
+    ):
         found = found.flagged("no_noise", _NO_NOISE)
     if checks.failure and not misfits:
         found = found.flagged(

@@ -25,10 +25,11 @@ _FINEST_FROM, _COARSENING = 10**4, 0.57  # a shorter series gets a grid that is 
 
 @dataclass(frozen=True)
 class Peak:
-    """Where a climb ended, and the filter that it ended on: a grid, or None for Kalman's."""
+    """Where a climb ended, in what space, and on which filter: a grid, or None for Kalman's."""
 
     record: Record
     grid: Grid | None
+    space: Space
     scores: Scores
 
     @property
@@ -36,15 +37,15 @@ class Peak:
         return self.scores.status in lm.SUCCESSES
 
 
-def _from_one_start(problem: Problem, record: Record, space: Space, start: Floats) -> Peak | None:
+def from_one_start(problem: Problem, record: Record, space: Space, start: Floats) -> Peak | None:
     """None if the likelihood is undefined there."""
     parameters, peak = problem.parameters, None
     theta = space.base + space.basis @ np.maximum((start - space.base) @ space.basis, space.lower)
     if not (np.isfinite(theta).all() and parameters.split(theta).diffusion[0] > 0):
         return None
-    if parameters.is_linear and problem.options.fixed.get("d11", -1) < 0:
+    if problem.options.has_instrument or (parameters.is_linear and problem.options.fixed.get("d11", -1) < 0):
         scores = record.ascend(None, parameters, space, theta, _TOLERANCE, _MOST_GRIDS * _MOST_EVALUATIONS, _RANKED)
-        return None if scores is None else Peak(record, None, scores)
+        return None if scores is None else Peak(record, None, space, scores)
     coarseness = max(_FINEST_FROM / record.n, 1.0) ** _COARSENING
     for left in range(_MOST_GRIDS, 0, -1):
         grid = record.grid(parameters, theta, problem.setup.pilot.signal, coarseness)
@@ -52,8 +53,8 @@ def _from_one_start(problem: Problem, record: Record, space: Space, start: Float
         if scores is None:
             return peak
         if scores.status != OUTGROWN:
-            return Peak(record, grid, scores)
-        peak, theta = Peak(record, grid, dataclasses.replace(scores, status=lm.OUT_OF_STEPS)), scores.theta
+            return Peak(record, grid, space, scores)
+        peak, theta = Peak(record, grid, space, dataclasses.replace(scores, status=lm.OUT_OF_STEPS)), scores.theta
     return peak
 
 
@@ -67,9 +68,9 @@ def climb(problem: Problem, record: Record, space: Space, starts: list[Floats], 
     for number, start in enumerate(starts):
         try:
             if (number or not trusted) and record.n > _LONG:
-                nearer = _from_one_start(problem, record.excerpt(_EXCERPT), space, start)
+                nearer = from_one_start(problem, record.excerpt(_EXCERPT), space, start)
                 start = nearer.scores.theta if nearer and nearer.converged else start
-            found += filter(None, [_from_one_start(problem, record, space, start)])
+            found += filter(None, [from_one_start(problem, record, space, start)])
         except GridError as error:
             refusal = error
         if len(found) > 2 or (

@@ -11,10 +11,12 @@ from fastnoise._types import Floats, Ints
 from fastnoise.kernels.fitting.estimate import Solution
 from fastnoise.kernels.fitting.lines import Lines
 from fastnoise.kernels.fitting.matching import Match
+from fastnoise.kernels.model.space import Space
 from fastnoise.kernels.summary.tiles import COUNT, Sums
 
 if TYPE_CHECKING:
     from fastnoise.fitting.estimators.climb import Peak
+    from fastnoise.fitting.estimators.profile import Profile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,8 @@ class Estimate:
         match: the exact moments' fit to those sums, which judges every method; None if the series is white noise.
         predicted: the moments that the plots draw, numbered [bin, window, M1 or M2].
         log_likelihood, peak: for `likelihood`; white noise has no peak.
+        profile: of a model with an instrument; it says which terms are weak or not needed.
+        judged_in: the space in which `match` was fitted, if a profile has narrowed the problem's.
     """
 
     solution: Solution
@@ -38,6 +42,8 @@ class Estimate:
     predicted: Floats | None = None
     log_likelihood: float | None = None
     peak: Peak | None = None
+    profile: Profile | None = None
+    judged_in: Space | None = None
 
     @functools.cached_property
     def n(self) -> int:

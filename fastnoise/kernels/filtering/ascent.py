@@ -12,14 +12,14 @@ import numpy as np
 from numba import prange
 
 from fastnoise._types import Bools, Floats, Ints
-from fastnoise.kernels.filtering import kalman, passes
+from fastnoise.kernels.filtering import kalman, linear, passes
 from fastnoise.kernels.filtering.chain import Tables, chain_of, fill_chain
 from fastnoise.kernels.filtering.nodes import Grid, suits
 from fastnoise.kernels.filtering.record import Series, tally
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.model.generator import VARIED
 from fastnoise.kernels.model.space import Space, expand, nearest
-from fastnoise.kernels.model.theta import diffusion_of, drift_of, noise_index, noise_of
+from fastnoise.kernels.model.theta import diffusion_of, drift_of, noise_index, noise_of, step_for
 from fastnoise.kernels.runtime.compile import inline, kernel, routine, task
 from fastnoise.kernels.runtime.matrices import add_multiple, apply, copy, dot
 from fastnoise.kernels.runtime.simd import LANES
@@ -29,7 +29,7 @@ OUTGROWN = -1  # a status: the best θ has moved too far for its grid
 # so far; and whether the trial, and the best point, took the ranks
 _STRETCH, BEST, _PAIRS, DONE, _RANKING, RANKED = range(6)
 GRADIENT, PRODUCTS = 0, 1  # rows of a result, after which the products go on
-_STEP = 1e-6  # of the finite differences between lanes, relative to d20, or for σ² to d20 + σ²
+_STEP = 1e-6  # of the finite differences between lanes, relative to `step_for`
 _SHRUNK = 1e-3  # a trial whose d20 has fallen to this share of the start's counts as undefined
 
 
@@ -113,13 +113,13 @@ def _column(j: int) -> int:
 def _set_trial(ascent: Ascent) -> bool:
     """Fill the lanes; False where D2 is not positive at the centre of the data."""
     cuts, theta, lanes, cursor = ascent.cuts, _theta_at(ascent, lm.TRIAL), ascent.lanes, ascent.cursor
-    d20, noise = diffusion_of(theta, cuts)[0], noise_of(theta, cuts)
+    d20 = diffusion_of(theta, cuts)[0]
     for g in range(len(lanes)):
         for i in range(len(theta)):
             for k in range(LANES):
                 lanes[g, i, k] = theta[i]
     for j in range(len(ascent.steps)):
-        ascent.steps[j] = _STEP * (d20 + noise * ascent.basis[noise_index(cuts), j])
+        ascent.steps[j] = _STEP * step_for(theta, cuts, ascent.basis[:, j])
         for i in range(len(theta)):
             lanes[j // VARIED, i, 1 + j % VARIED] += ascent.basis[i, j] * ascent.steps[j]
     cursor[_RANKING] = (
@@ -222,14 +222,6 @@ def _grid_stretch(ascent: Ascent, grid: Grid, tables: Tables, series: Series, k:
 
 
 @task
-def _set_linear(ascent: Ascent, model: Floats) -> bool:
-    lanes, cuts = ascent.lanes[0], ascent.cuts
-    return _set_trial(ascent) and kalman.fill_model(
-        lanes[noise_index(cuts)], drift_of(lanes, cuts), diffusion_of(lanes, cuts), model
-    )
-
-
-@task
 def _set_chains(ascent: Ascent, grid: Grid, tables: Tables) -> bool:
     defined, cuts = _set_trial(ascent), ascent.cuts
     for g in range(len(ascent.lanes) * defined):
@@ -241,11 +233,11 @@ def _set_chains(ascent: Ascent, grid: Grid, tables: Tables) -> bool:
 
 
 @kernel
-def ascend_linear(ascent: Ascent, series: Series, together: int, budget: int) -> int:
+def ascend_linear(ascent: Ascent, exposure: float, series: Series, together: int, budget: int) -> int:
     """Filter about `budget` samples, `together` stretches at a time, and return the optimiser's status."""
-    status, budget, model = lm.RUNNING, budget + ascent.cursor[DONE], np.empty((kalman.ROWS, LANES))
+    status, budget, model = lm.RUNNING, budget + ascent.cursor[DONE], np.zeros((linear.ROWS, LANES))
     while status == lm.RUNNING and ascent.cursor[DONE] < budget:
-        defined = _set_linear(ascent, model)
+        defined = _set_trial(ascent) and linear.fill_model(ascent.lanes[0], ascent.cuts, exposure, model)
         first, last = _next_batch(ascent, together * defined)
         for k in prange(last - first):
             _linear_stretch(ascent, model, series, first + np.int64(k))

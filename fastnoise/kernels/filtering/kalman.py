@@ -1,4 +1,4 @@
-"""The Kalman filter, for linear drift and constant diffusion: x′ = level + keep·(x − level) + a Gaussian kick.
+"""The Kalman filter, for linear drift and constant diffusion, on the model of `linear`.
 
 The belief is a sum of Gaussians: one, except for a few samples after an outlier, while it is in doubt whether
 that was a spike or a jump. Between gaps its variance settles, and a sample then takes a few multiplications.
@@ -12,102 +12,135 @@ import math
 import numpy as np
 
 from fastnoise._types import Bools, Floats
-from fastnoise.kernels.filtering.record import FORGOTTEN, OUTLIER, SURPRISE, Series, floor_for, overrun, row_of, sample
+from fastnoise.kernels.filtering import linear
+from fastnoise.kernels.filtering.linear import (
+    BLUR,
+    CORRELATED,
+    COVARIANCE,
+    FACTS,
+    FLOOR,
+    FORGETTING,
+    KEEP,
+    LAG,
+    LAG_KEPT,
+    LAG_TO_BLUR,
+    LEVEL,
+    MEAN,
+    NOISE_KEPT,
+    RENEWING,
+    STATES,
+    WEIGHT,
+    X_TO_BLUR,
+    X_TO_LAG,
+    X,
+    copy_belief,
+    expected,
+    size_of,
+    with_sample,
+)
+from fastnoise.kernels.filtering.record import OUTLIER, SURPRISE, Series, overrun, row_of, sample
 from fastnoise.kernels.runtime import special
 from fastnoise.kernels.runtime.compile import inline, routine
-from fastnoise.kernels.runtime.simd import Vec, absolute, every, fma, full8, lane, load8, sqrt, store, where, with_first
+from fastnoise.kernels.runtime.simd import (
+    Vec,
+    absolute,
+    add_to,
+    every,
+    fma,
+    full8,
+    lane,
+    load8,
+    sqrt,
+    store,
+    where,
+    with_first,
+)
 
-NOISE, KEEP, LEVEL, KICK, SPREAD, FLOOR, ROWS = range(7)  # of a model: σ², the step, its variance, and that of x
-_WEIGHT, _MEAN, _VARIANCE = range(3)  # rows of one Gaussian of the belief
 _MOST = 6  # Gaussians that are kept
-BELIEF = 2 * _MOST + 1, 3, 8  # the shape of its work space
+_BEFORE = 2 * _MOST + 1  # in the work space: the only Gaussian as it was a sample ago
+BELIEF = _BEFORE + 1, linear.GAUSSIAN, 8  # the shape of the work space
 _ALIKE = 1e-9  # two Gaussians are merged at once if that loses less information than this, in nats
-_SETTLED = 1e-15  # a relative change of the variance that is rounding error
+_SETTLED = 2e-15  # a relative change of the variance that is rounding error
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
-@routine
-def fill_model(noise: Floats, drift: Floats, diffusion: Floats, model: Floats) -> bool:
-    """From each lane's parameters; False unless all lanes are stationary."""
-    for k in range(8):
-        rate, spread = -drift[1, k], -diffusion[0, k] / drift[1, k]
-        model[NOISE, k], model[KEEP, k], model[LEVEL, k] = noise[k], math.exp(-rate), drift[0, k] / rate
-        model[KICK, k], model[SPREAD, k] = -spread * math.expm1(-2 * rate), spread
-    zero = full8(0.0)
-    store(model, FLOOR, floor_for(load8(noise, 0), zero, load8(drift, 1), load8(diffusion, 0), zero))
-    return every(load8(drift, 1) < 0.0) and every(load8(diffusion, 0) > 0.0)
-
-
-@routine
-def horizons(model: Floats) -> tuple[int, int]:
-    """The samples in which the filter forgets where it began, and the gap in which x does."""
-    noise, keep, kick = model[NOISE, 0], model[KEEP, 0], model[KICK, 0]
-    half = (kick - noise * (1 - keep * keep)) / 2
-    settled = half + math.sqrt(half * half + kick * noise)  # the predicted variance
-    filtered, free = -math.log(keep * noise / (settled + noise)), -math.log(keep)
-    return math.ceil(min(FORGOTTEN / filtered, 1e15)) + 1, math.ceil(min(FORGOTTEN / free, 1e15)) + 1
-
-
 @inline
-def _put(belief: Floats, k: int, weight: Vec, mean: Vec, variance: Vec) -> None:
-    store(belief, (k, _WEIGHT), weight)
-    store(belief, (k, _MEAN), mean)
-    store(belief, (k, _VARIANCE), variance)
-
-
-@inline
-def _get(belief: Floats, k: int) -> tuple[Vec, Vec, Vec]:
-    return load8(belief, (k, _WEIGHT)), load8(belief, (k, _MEAN)), load8(belief, (k, _VARIANCE))
-
-
-@routine
-def _loss(a: Floats, b: Floats) -> float:
-    """Runnalls' (2007) bound on the information that is lost by merging two Gaussians, in lane 0."""
-    wa, wb, va, vb = a[_WEIGHT, 0], b[_WEIGHT, 0], a[_VARIANCE, 0], b[_VARIANCE, 0]
-    merged = (wa * va + wb * vb + wa * wb * (a[_MEAN, 0] - b[_MEAN, 0]) ** 2 / (wa + wb)) / (wa + wb)
+def _loss_in(wa: float, wb: float, apart: float, va: float, vb: float) -> float:
+    merged = (wa * va + wb * vb + wa * wb * apart * apart / (wa + wb)) / (wa + wb)
     return (wa * math.log(merged / va) + wb * math.log(merged / vb)) / 2
+
+
+@routine
+def _loss(model: Floats, a: Floats, b: Floats) -> float:
+    """Runnalls' (2007) bound on what merging two Gaussians loses of x, and of the next sample, in lane 0."""
+    wa, wb = a[WEIGHT, 0], b[WEIGHT, 0]
+    loss = _loss_in(wa, wb, a[MEAN, 0] - b[MEAN, 0], a[COVARIANCE, 0], b[COVARIANCE, 0])
+    if size_of(model) > 1:
+        (ma, va), (mb, vb) = expected(model, a), expected(model, b)
+        loss += _loss_in(wa, wb, lane(ma - mb, 0), lane(va, 0), lane(vb, 0))
+    return loss
+
+
+@routine
+def _merge(size: int, a: Floats, b: Floats) -> None:
+    """Into a."""
+    add_to(a, WEIGHT, load8(b, WEIGHT))
+    share = load8(b, WEIGHT) / load8(a, WEIGHT)
+    for i in range(size):
+        for j in range(size):
+            apart = (load8(b, MEAN + i) - load8(a, MEAN + i)) * (load8(b, MEAN + j) - load8(a, MEAN + j))
+            row = COVARIANCE + i * STATES + j
+            add_to(a, row, share * (load8(b, row) - load8(a, row) + (1.0 - share) * apart))
+    for i in range(size):
+        add_to(a, MEAN + i, share * (load8(b, MEAN + i) - load8(a, MEAN + i)))
 
 
 @routine
 def _move_on(model: Floats, belief: Floats, count: int) -> int:
     """Predict one sample ahead, and merge Gaussians that are alike or too many. Returns how many are left."""
-    keep, level = load8(model, KEEP), load8(model, LEVEL)
     for k in range(count):
-        weight, mean, variance = _get(belief, k)
-        _put(belief, k, weight, fma(mean - level, keep, level), fma(variance, keep * keep, load8(model, KICK)))
+        linear.predict(model, belief[k])
     while count > 1:
         least, a, b = math.inf, 0, 1
         for j in range(1, count):
             for i in range(j):
-                loss = _loss(belief[i], belief[j])
+                loss = _loss(model, belief[i], belief[j])
                 if loss < least:
                     least, a, b = loss, i, j
         if least > _ALIKE and count <= _MOST:
             break
-        (wa, ma, va), (wb, mb, vb) = _get(belief, a), _get(belief, b)
-        share, apart, count = wb / (wa + wb), mb - ma, count - 1
-        _put(belief, a, wa + wb, fma(apart, share, ma), va + share * (vb - va + (1.0 - share) * apart * apart))
-        _put(belief, b, *_get(belief, count))
+        count -= 1
+        _merge(size_of(model), belief[a], belief[b])
+        copy_belief(size_of(model), belief[count], belief[b])
     return count
+
+
+@inline
+def density_of(miss: Vec, precision: Vec) -> Vec:
+    return special.exp(miss * miss * precision * -0.5) * sqrt(precision) * (1 / _ROOT_TWO_PI)
 
 
 @routine
 def _take_in(model: Floats, u: float, belief: Floats, count: int) -> tuple[int, Vec, bool]:
     """Weigh the belief by a sample. Returns the new number of Gaussians, its density, and whether it is an outlier."""
-    noise, floor, density = load8(model, NOISE), load8(model, FLOOR), full8(0.0)
+    size, floor, density = size_of(model), load8(model, FLOOR), full8(0.0)
     for k in range(count):
-        weight, mean, variance = _get(belief, k)
-        precision, miss = 1.0 / (variance + noise), u - mean
-        seen = weight * special.exp(miss * miss * precision * -0.5) * sqrt(precision) * (1 / _ROOT_TWO_PI)
-        _put(belief, count + k, weight * floor * 0.5, mean, variance)  # should it be a spike
-        _put(belief, k, seen + 1e-150, fma(variance * precision, miss, mean), variance * precision * noise)  # never 0/0
+        own, (mean, variance) = belief[k], expected(model, belief[k])
+        weight, precision = load8(own, WEIGHT), 1.0 / variance
+        seen = weight * density_of(u - mean, precision)
+        copy_belief(size, own, belief[count + k])  # should it be a spike
+        store(belief, (count + k, WEIGHT), weight * floor * 0.5)
+        linear.update(model, own, u - mean, precision)
+        store(own, WEIGHT, seen + 1e-150)  # never 0/0
         density = density + seen
     outlier = not lane(density, 0) > OUTLIER * lane(floor, 0)
     if not lane(density, 0) > SURPRISE * lane(floor, 0):
-        _put(belief, 2 * count, floor * 0.5, full8(u), noise)  # should it be a jump
+        copy_belief(size, belief[count], belief[2 * count])  # should it be a jump
+        linear.jump(model, belief[2 * count], u)
+        store(belief, (2 * count, WEIGHT), floor * 0.5)
         count, density = 2 * count + 1, density + floor
     for k in range(count):
-        store(belief, (k, _WEIGHT), load8(belief, (k, _WEIGHT)) / density)
+        store(belief, (k, WEIGHT), load8(belief, (k, WEIGHT)) / density)
     return count, density, outlier
 
 
@@ -117,22 +150,24 @@ def _below(deviate: Vec) -> Vec:
     return where(deviate < 0.0, tail, 1.0 - tail)
 
 
-@routine
-def _run_settled(model: Floats, series: Series, t: int, stop: int, belief: Floats, rows: Floats, ranks: Floats) -> int:
-    """Go on from t, which has rows[0], with a fixed gain. Returns where a gap, segment or surprise stopped it."""
-    _, mean, variance = _get(belief, 0)
-    keep, precision = load8(model, KEEP), 1.0 / (variance + load8(model, NOISE))
-    gain, push, own = keep * variance * precision, load8(model, LEVEL) * (1.0 - keep), lane(precision, 0)
-    root = math.sqrt(own)
-    height = root / _ROOT_TWO_PI
-    change = (precision - own) * (1 / own)
-    heights, furthest = (
-        with_first(change * (0.5 - change * 0.25), math.log(height)),
-        2 * math.log(height / (SURPRISE * model[FLOOR, 0])),
-    )
+@inline
+def _with_fixed_gain(
+    size: int, model: Floats, series: Series, t: int, stop: int, belief: Floats, rows: Floats, ranks: Floats
+) -> int:
+    """`_run_settled` for a size that is known when it is compiled. `ranks` gets deviates."""
+    level, (mean, variance) = load8(model, LEVEL), expected(model, belief)
+    precision, keep = 1.0 / variance, load8(model, KEEP)
+    shared = with_sample(size, belief, X), with_sample(size, belief, LAG), with_sample(size, belief, CORRELATED)
+    gains = linear.moved(model, shared[0] * precision, shared[1] * precision, shared[2] * precision)
+    gain, from_x = gains[X] if size == 1 else gains[X] + gains[BLUR] + gains[CORRELATED], keep + load8(model, X_TO_BLUR)
+    own = lane(precision, 0)
+    root, change = math.sqrt(own), (precision - own) * (1 / own)
+    heights = with_first(change * (0.5 - change * 0.25), math.log(root / _ROOT_TWO_PI))
+    furthest = 2 * math.log(root / (_ROOT_TWO_PI * SURPRISE * model[FLOOR, 0]))
+    x, lag, noise, seen = load8(belief, MEAN), load8(belief, MEAN + LAG), load8(belief, MEAN + CORRELATED), mean - level
     for k in range(stop - t):
-        u = sample(series, np.uint64(t + k))
-        miss = u - mean
+        u = sample(series, np.uint64(t + k)) - level
+        miss = u - seen
         square = miss * miss * precision
         if not lane(square, 0) < furthest or series.starts[np.uint64(t + k)]:
             stop = t + k
@@ -140,15 +175,46 @@ def _run_settled(model: Floats, series: Series, t: int, stop: int, belief: Float
         store(rows, k, fma(square - with_first(full8(lane(square, 0)), 0.0), -0.5, heights))
         if len(ranks):
             ranks[np.uint64(t + k)] = lane(miss, 0) * root
-        mean = fma(mean, keep - gain, fma(gain, u, push))
+        if size == 1:
+            x = seen = fma(seen, keep - gain, gain * u)
+        else:
+            noise = noise * load8(model, NOISE_KEPT)
+            seen = fma(gain, miss, fma(from_x, x, fma(load8(model, LAG_TO_BLUR), lag, noise)))
+            lag = fma(gains[LAG], miss, fma(load8(model, X_TO_LAG), x, load8(model, LAG_KEPT) * lag))
+            x, noise = fma(gains[X], miss, keep * x), fma(gains[CORRELATED], miss, noise)
+    for i, value in enumerate((x, lag, seen - x - noise, noise)):
+        store(belief, MEAN + i, value)
+    return stop
+
+
+@routine
+def _run_settled(model: Floats, series: Series, t: int, stop: int, belief: Floats, rows: Floats, ranks: Floats) -> int:
+    """Go on from t, which has rows[0], with a fixed gain. Returns where a gap, segment or surprise stopped it."""
+    if size_of(model) == 1:
+        stop = _with_fixed_gain(1, model, series, t, stop, belief, rows, ranks)
+    else:
+        stop = _with_fixed_gain(STATES, model, series, t, stop, belief, rows, ranks)
     for k in range(t, stop if len(ranks) else t, 8):  # from deviates to chances
         if k + 8 <= stop:
             store(ranks, k, _below(load8(ranks, k)))
         else:
             for rest in range(k, stop):
                 ranks[rest] = lane(_below(full8(ranks[rest])), 0)
-    store(belief, (0, _MEAN), mean)
     return stop
+
+
+@inline
+def _has_settled(size: int, belief: Floats) -> bool:
+    """Whether no state's variance has changed. Those are kept for the next time."""
+    settled = True
+    for i in range(size):
+        row = COVARIANCE + i * (STATES + 1)
+        now = load8(belief, (0, row))
+        settled &= every(
+            absolute(now - load8(belief, (_BEFORE, row))) <= (now + load8(belief, (0, COVARIANCE))) * _SETTLED
+        )
+        store(belief, (_BEFORE, row), now)
+    return settled
 
 
 @routine
@@ -159,29 +225,24 @@ def score_stretch(
 
     A rank is the predicted chance of a sample below this one.
     """
-    count, stop, (forgetting, renewing) = 0, start + len(rows), horizons(model)
-    t = overrun(series, start, -1, forgetting, renewing)
+    count, stop, streak = 0, start + len(rows), 0
+    t = overrun(series, start, -1, int(model[FACTS, FORGETTING]), int(model[FACTS, RENEWING]))
     while t < stop:
         if count == 0 or series.starts[t]:
-            count = 1
-            _put(belief, 0, full8(1.0), load8(model, LEVEL), load8(model, SPREAD))
-        u, density, outlier, alone, before = (
-            sample(series, t),
-            full8(1.0),
-            False,
-            count == 1,
-            load8(belief, (0, _VARIANCE)),
-        )
+            count, streak = 1, 0
+            linear.start_afresh(model, belief[0])
+        u, density, outlier = sample(series, t), full8(1.0), False
         if u == u:
             if len(ranks) and t >= start:
                 ranks[t] = 0.0
-                for part in belief[:count]:
-                    deviate = (u - part[_MEAN, 0]) / math.sqrt(part[_VARIANCE, 0] + model[NOISE, 0])
-                    ranks[t] += part[_WEIGHT, 0] * lane(_below(full8(deviate)), 0)
+                for k in range(count):
+                    mean, variance = expected(model, belief[k])
+                    ranks[t] += belief[k, WEIGHT, 0] * lane(_below((u - mean) / sqrt(variance)), 0)
             count, density, outlier = _take_in(model, u, belief, count)
         if t >= start:
             store(rows, t - start, row_of(density))
             outliers[t] = outlier
-        alone, count, t = alone and count == 1 and u == u, _move_on(model, belief, count), t + 1
-        if alone and t >= start and every(absolute(load8(belief, (0, _VARIANCE)) - before) <= before * _SETTLED):
-            t = _run_settled(model, series, t, stop, belief, rows[t - start :], ranks)
+        streak = streak + 1 if count == 1 and u == u else 0  # samples in a row that a single Gaussian took in
+        count, t = _move_on(model, belief, count), t + 1
+        if _has_settled(size_of(model), belief) and streak > 1 and t >= start:
+            t = _run_settled(model, series, t, stop, belief[0], rows[t - start :], ranks)

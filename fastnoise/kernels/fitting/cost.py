@@ -39,7 +39,7 @@ from fastnoise.kernels.runtime.matrices import add_multiple, copy, multiply, pad
 _STEP_GROWTH = 0.05  # a step of the backward equation, as a share of the fastest time scale plus the lag so far
 _FINEST, _COARSEST = 0.5, 1.25  # of the mesh: about eleven digits, and five and a half
 _SAME_MINIMUM = 1e-3  # two runs whose costs are this close, relatively, found the same one
-_RELATIVE = 1e-3  # of the cost, that is added to the tolerance as a factor, since the cost of a wrong model is large
+RELATIVE = 1e-3  # of the cost, that is added to the tolerance as a factor, since the cost of a wrong model is large
 _MOST_EVALUATIONS = 150
 _FAVOUR = 0.9  # a run that converged counts as this much of its cost
 
@@ -65,13 +65,18 @@ class Attempt(NamedTuple):
 
 
 @routine
-def _pace(cost: Cost, drift: Floats, diffusion: Floats) -> tuple[float, float]:
-    """The backward equation's first step and its growth, from the model's mean rate over ±1.5 standard deviations."""
-    rate, growth = 0.0, _STEP_GROWTH / max(cost.finer, 1.0)
+def fastest_rate(cost: Cost, drift: Floats, diffusion: Floats) -> float:
+    """The model's mean rate over ±1.5 standard deviations, or the pilot's if that is higher."""
+    rate = 0.0
     for k in range(-3, 4):
         x = math.sqrt(cost.signal) * k / 2
         rate += (abs(with_derivatives(drift, x)[1]) + abs(with_derivatives(diffusion, x)[2])) / 7
-    return growth / max(rate, 1 / cost.relaxation), growth
+    return max(rate, 1 / cost.relaxation)
+
+
+@routine
+def mesh_fineness(cost: Cost) -> float:
+    return min(max(cost.finer**-0.3, _FINEST), _COARSEST)
 
 
 @task
@@ -82,14 +87,12 @@ def predict(cost: Cost, nodes: int | None, theta: Floats, paced_by: Floats, mesh
     """
     cuts, marks, (bins, count), is_paper = cost.cuts, cost.marks, cost.observed.shape, len(cost.taus) == 0
     noise, drift, diffusion = noise_of(theta, cuts), drift_of(theta, cuts), diffusion_of(theta, cuts)
-    size, step, fineness = (
-        len(drift) + len(diffusion),
-        RELATIVE_STEP * diffusion[0],
-        min(max(cost.finer**-0.3, _FINEST), _COARSEST),
-    )
+    size, step, fineness = len(drift) + len(diffusion), RELATIVE_STEP * diffusion[0], mesh_fineness(cost)
     sigma = math.sqrt(kernel_variance(noise, cost.rounding))
     mesh = mesh[
-        : lay_mesh(drift, diffusion, sigma, marks, 0.0, fineness, FIT_DEPTH / fineness, np.zeros(2 * size), mesh)
+        : lay_mesh(
+            drift, diffusion, sigma, marks, marks[:0], 0.0, fineness, FIT_DEPTH / fineness, np.zeros(2 * size), mesh
+        )
     ]
     if len(mesh) == 0:
         return False
@@ -104,7 +107,8 @@ def predict(cost: Cost, nodes: int | None, theta: Floats, paced_by: Floats, mesh
         grid = grid_for(
             math.sqrt(cost.signal), float(marks[0]), float(marks[bins]), round(nodes * max(cost.finer, 1.0))
         )
-        pace = _pace(cost, drift_of(paced_by, cuts), diffusion_of(paced_by, cuts))
+        growth = _STEP_GROWTH / max(cost.finer, 1.0)
+        pace = growth / fastest_rate(cost, drift_of(paced_by, cuts), diffusion_of(paced_by, cuts)), growth
         functions, varied = backward_equation(drift, diffusion, step, cost.taus, grid, pace, mesh), 1 + count
     averages, scratch = padded(2 * functions.shape[1] + 1, BY_COEFFICIENT + size), scratch_for(mesh)
     for b in range(bins):
@@ -139,8 +143,8 @@ def along_free(space: Space, predicted: Floats, more: int) -> Floats:
     return out
 
 
-@task
-def _half_squares(
+@kernel
+def half_squares(
     cost: Cost, weights: Weights, space: Space, predicted: Floats, gradient: Floats, hessian: Floats
 ) -> float:
     """χ²/2, with its gradient and Gauss–Newton Hessian in the free parameters."""
@@ -171,14 +175,14 @@ def minimise(
     gradient, hessian, known = np.zeros(free), np.zeros((free, free)), len(start.predicted) > 0
     copy(start.predicted.reshape(start.predicted.size), trial.reshape(trial.size))
     state, status = (
-        lm.begin(nearest(space, start.theta), space.lower, tolerance, tolerance * _RELATIVE, _MOST_EVALUATIONS),
+        lm.begin(nearest(space, start.theta), space.lower, tolerance, tolerance * RELATIVE, _MOST_EVALUATIONS),
         lm.RUNNING,
     )
     while status == lm.RUNNING:
         expand(space, state[lm.TRIAL], theta)
         value = math.inf
         if known or predict(cost, nodes, theta, start.theta, mesh, trial):
-            value = _half_squares(cost, weights, space, trial, gradient, hessian)
+            value = half_squares(cost, weights, space, trial, gradient, hessian)
         if value < state[lm.NUMBERS, lm.COST]:
             best, trial = trial, best
         status, known = lm.advance(state, value, gradient, hessian), False

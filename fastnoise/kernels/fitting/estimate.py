@@ -49,6 +49,28 @@ def _white_noise(sums: Sums, noise: int, first: Floats) -> Solution:
     return Solution(theta, theta, covariance, freedom, lm.CONVERGED, math.nan, True, first)
 
 
+@kernel
+def first_look(request: Request, plan: Plan, sums: Sums) -> tuple[Solution, Lines]:
+    """The uncorrected estimate, and whether the series is white noise; if it is, this is its solution."""
+    lines, first = fit_lines(plan, sums), np.zeros(len(request.lower))
+    if len(lines.y) >= FEWEST_BINS:
+        first_estimate(lines, sums, request.cuts, first)
+    if len(lines.y) < FEWEST_BINS or (not count_given(request.fixed) and is_white(sums)):
+        return _white_noise(sums, noise_index(request.cuts), first), lines
+    return Solution(first, first, np.zeros((0, 0)), 1, lm.BAD_START, math.nan, False, first), lines
+
+
+@kernel
+def solution_of(request: Request, exact: Match, first: Floats) -> Solution:
+    theta, noise = exact.theta, noise_index(request.cuts)
+    if noise_is_free(request) and theta[noise] > 0 and chance_below(exact, noise) < NOISE_LEVEL:
+        # Keeping the positive errors of σ², and not the negative ones, would bias D2 where there is no noise.
+        theta = given(theta, exact.covariance, noise, 0.0)
+        for k in range(len(theta)):
+            theta[k] = max(theta[k], request.lower[k])
+    return Solution(theta, exact.theta, exact.covariance, exact.freedom, exact.status, math.nan, False, first)
+
+
 @task
 def _by_the_paper(
     request: Request,
@@ -77,28 +99,15 @@ def estimate(
 
     `paper` is request.paper, with None for False: Numba then compiles none of that method's code.
     """
-    cuts, noise, lines, first = (
-        request.cuts,
-        noise_index(request.cuts),
-        fit_lines(plan, sums),
-        np.zeros(len(request.lower)),
-    )
-    if len(lines.y) >= FEWEST_BINS:
-        first_estimate(lines, sums, cuts, first)
-    if len(lines.y) < FEWEST_BINS or (not count_given(request.fixed) and is_white(sums)):
-        solution, exact = _white_noise(sums, noise, first), no_match(len(first))
+    solution, lines = first_look(request, plan, sums)
+    cuts, first = request.cuts, solution.first
+    if solution.white:
+        return solution, lines, no_match(len(first))
+    mesh = mesh_for(len(coefficients_of(first, cuts)), MAX_PANELS)  # the work space of every evaluation
+    cost, windows = cost_of(cuts, setup, plan, marks, sums)
+    if paper is None:
+        exact = match(cost, windows, nodes, setup, sums, starts(request, setup, first[:0]), mesh)
+        solution = solution_of(request, exact, first)
     else:
-        mesh = mesh_for(len(coefficients_of(first, cuts)), MAX_PANELS)  # the work space of every evaluation
-        cost, windows = cost_of(cuts, setup, plan, marks, sums)
-        if paper is None:
-            exact = match(cost, windows, nodes, setup, sums, starts(request, setup, first[:0]), mesh)
-            theta = exact.theta
-            if noise_is_free(request) and theta[noise] > 0 and chance_below(exact, noise) < NOISE_LEVEL:
-                # Keeping the positive errors of σ², and not the negative ones, would bias D2 where there is no noise.
-                theta = given(theta, exact.covariance, noise, 0.0)
-            solution = Solution(
-                theta, exact.theta, exact.covariance, exact.freedom, exact.status, math.nan, False, first
-            )
-        else:
-            solution, exact = _by_the_paper(request, nodes, setup, plan, sums, lines, cost, windows, first, mesh)
+        solution, exact = _by_the_paper(request, nodes, setup, plan, sums, lines, cost, windows, first, mesh)
     return solution, lines, exact

@@ -9,20 +9,21 @@ import numpy as np
 
 from fastnoise._types import Floats, Ints
 from fastnoise.kernels.fitting import levenberg as lm
-from fastnoise.kernels.fitting.cost import Cost, along_free, best_of, minimise
+from fastnoise.kernels.fitting.cost import Attempt, Cost, along_free, best_of, minimise
 from fastnoise.kernels.fitting.jackknife import Blocks, blocks_of, jackknife
 from fastnoise.kernels.fitting.path import Windows
 from fastnoise.kernels.fitting.posing import Setup
 from fastnoise.kernels.fitting.tails import student_below
 from fastnoise.kernels.fitting.weights import Weights, from_model, instruments, within_bins
+from fastnoise.kernels.model.space import Space
 from fastnoise.kernels.model.theta import coefficients_of, diffusion_of, drift_of, noise_of
-from fastnoise.kernels.runtime.compile import kernel, routine, task
+from fastnoise.kernels.runtime.compile import kernel, task
 from fastnoise.kernels.runtime.matrices import add_multiple, apply, transformed
 from fastnoise.kernels.summary.tiles import COUNT, EXTRA, SQUARES, SUM, Plan, Sums, is_pooled, sample_total
 
-_MOST_REFRESHES = 3
+MOST_REFRESHES = 3
 _SETTLED = 0.15  # a smaller relative change of the coefficients hardly changes the weights
-_ROUGH, _FINE = 2.0, 1e-3  # tolerances in χ²/2: two standard errors, and a twentieth of one
+ROUGH, FINE = 2.0, 1e-3  # tolerances in χ²/2: two standard errors, and a twentieth of one
 _PLAUSIBLE = 10.0  # χ²/2 for each moment, up to which a rough fit needs no second start
 
 
@@ -46,7 +47,7 @@ class Match(NamedTuple):
 def no_match(size: int) -> Match:
     """For a series that was not fitted."""
     vector, matrix = np.zeros(size), np.zeros((0, 0))
-    weights, windows = Weights(np.zeros((0, 0, 0)), matrix), Windows(vector, vector, vector, matrix)
+    weights, windows = Weights(np.zeros((0, 0, 0)), matrix), Windows(vector, vector, vector, matrix, math.inf)
     return Match(vector, lm.BAD_START, matrix, weights, windows, Blocks(matrix, matrix), vector, matrix, 1, 1.0, 0.0)
 
 
@@ -72,22 +73,58 @@ def cost_of(cuts: Ints, setup: Setup, plan: Plan, marks: Floats, sums: Sums) -> 
     finer = (setup.n / 1e6) ** 0.25  # numerical errors must stay below statistical ones, which fall as √n
     rounding = (pilot.lattice / pilot.scale) ** 2 / 12
     return Cost(cuts, marks, taus, observed, rounding, finer, pilot.signal, pilot.relaxation), Windows(
-        plan.edges, tau, width, pairs
+        plan.edges, tau, width, pairs, math.inf
     )
 
 
-@routine
-def _relaxation(setup: Setup, drift: Floats) -> float:
+@kernel
+def relaxation_of(setup: Setup, drift: Floats) -> float:
     """In samples. Only a linear drift states it outright."""
     return setup.pilot.relaxation if len(drift) != 2 else 1 / min(max(-drift[1], 1 / setup.n), 10.0)
 
 
-@routine
-def _has_settled(before: Floats, after: Floats) -> bool:
+@kernel
+def has_settled(before: Floats, after: Floats) -> bool:
     change = size = 0.0
     for k in range(len(before)):
         change, size = max(change, abs(after[k] - before[k])), max(size, abs(before[k]))
     return change < _SETTLED * size
+
+
+@kernel
+def rough_weights(cost: Cost, windows: Windows, setup: Setup) -> Weights:
+    """From the data and the pilot."""
+    pilot, typical = setup.pilot, np.zeros(len(cost.observed))
+    for b in range(len(typical)):
+        typical[b] = pilot.signal / pilot.relaxation
+    noise = noise_of(setup.space.base, cost.cuts) or pilot.noise
+    return within_bins(windows, cost.observed, noise, typical, pilot.relaxation)
+
+
+@kernel
+def with_errors(
+    cuts: Ints, windows: Windows, weights: Weights, setup: Setup, space: Space, sums: Sums, best: Attempt, wander: float
+) -> Match:
+    """For the best θ in this space. `wander` is the noise's correlation time, which the blocks must span too."""
+    relaxation, n = relaxation_of(setup, drift_of(best.theta, cuts)), sample_total(sums, COUNT)
+    blocks = blocks_of(sums, best.predicted, n / max(relaxation, wander) + setup.segments - 1)
+    jacobian, unbounded = along_free(space, best.predicted, 0), np.zeros(len(best.theta))
+    step, covariance, freedom = jackknife(instruments(weights, windows, jacobian), jacobian, len(space.lower), blocks)
+    apply(space.basis, step, unbounded)
+    add_multiple(1.0, best.theta, unbounded)
+    return Match(
+        theta=best.theta,
+        status=best.status,
+        predicted=best.predicted,
+        weights=weights,
+        windows=windows,
+        blocks=blocks,
+        unbounded=unbounded,
+        covariance=transformed(space.basis, covariance),
+        freedom=freedom,
+        relaxation=relaxation,
+        relaxations=n / relaxation + setup.segments - 1,
+    )
 
 
 @task
@@ -98,43 +135,22 @@ def match(
 
     Weights from the data follow its own noise, which in heavy tails would bias the result.
     """
-    cuts, pilot, space, typical = cost.cuts, setup.pilot, setup.space, np.zeros(len(cost.observed))
-    for b in range(len(typical)):
-        typical[b] = pilot.signal / pilot.relaxation
-    weights = within_bins(windows, cost.observed, noise_of(space.base, cuts) or pilot.noise, typical, pilot.relaxation)
-    best = best_of(cost, nodes, weights, space, starts, _ROUGH, _PLAUSIBLE * cost.observed.size, mesh)
-    for _ in range(0 if best.status == lm.BAD_START else _MOST_REFRESHES):
+    cuts, space, weights, none = cost.cuts, setup.space, rough_weights(cost, windows, setup), np.zeros((0, 0))
+    best = best_of(cost, nodes, weights, space, starts, ROUGH, _PLAUSIBLE * cost.observed.size, mesh)
+    for _ in range(0 if best.status == lm.BAD_START else MOST_REFRESHES):
         before = best.theta
         noise, drift, diffusion = noise_of(before, cuts), drift_of(before, cuts), diffusion_of(before, cuts)
-        weights = from_model(windows, best.predicted, noise, drift, diffusion, _relaxation(setup, drift), pilot.signal)
-        best = minimise(cost, nodes, weights, space, best, _FINE, mesh)
-        if _has_settled(coefficients_of(before, cuts), coefficients_of(best.theta, cuts)):
+        relaxation = relaxation_of(setup, drift)
+        weights = from_model(
+            windows, best.predicted, noise, 0.0, drift, diffusion, relaxation, setup.pilot.signal, none
+        )
+        best = minimise(cost, nodes, weights, space, best, FINE, mesh)
+        if has_settled(coefficients_of(before, cuts), coefficients_of(best.theta, cuts)):
             break
-
-    relaxation = _relaxation(setup, drift_of(best.theta, cuts))
-    relaxations = sample_total(sums, COUNT) / relaxation + setup.segments - 1
-    blocks, jacobian = blocks_of(sums, best.predicted, relaxations), along_free(space, best.predicted, 0)
-    step, covariance, freedom = jackknife(instruments(weights, windows, jacobian), jacobian, len(space.lower), blocks)
-    unbounded = np.zeros(len(best.theta))
-    apply(space.basis, step, unbounded)
-    add_multiple(1.0, best.theta, unbounded)
-    covariance = transformed(space.basis, covariance)
-    return Match(
-        best.theta,
-        best.status,
-        best.predicted,
-        weights,
-        windows,
-        blocks,
-        unbounded,
-        covariance,
-        freedom,
-        relaxation,
-        relaxations,
-    )
+    return with_errors(cuts, windows, weights, setup, space, sums, best, 0.0)
 
 
-@routine
+@kernel
 def chance_below(match: Match, index: int) -> float:
     """That of an estimate of this entry of θ as low as this one, were it 0. NaN for a fit that could not start."""
     deviate = match.unbounded[index] / math.sqrt(match.covariance[index, index])

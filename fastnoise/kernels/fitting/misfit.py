@@ -26,6 +26,7 @@ NOTHING, DRIFT, DIFFUSION, DENSITY, NOISE, LAG, JOINT = range(7)  # what a faile
 _SMALLEST_EFFECT = 5e-4  # in standard deviations of one sample; smaller misfits may be the numerics' own
 _FEWEST_BLOCKS, _FEWEST_JOINTLY = 8, 32  # for a spread to mean anything, and for a covariance of all patterns
 _DISTINCT = 1e-9  # the share of a pattern that the parameters, or the other patterns, must leave
+_SHORT_LAGS = 8.0  # that differ in every pattern, however fast the process
 _FLAT, _LINEAR, _FIRST, _CURVED = range(4)  # shapes in the lag
 # For each pattern: what it points to, its moment, its shape in the lag, and its power of y. For the drift and the
 # diffusion the power counts from the first that the model lacks.
@@ -40,8 +41,8 @@ _LAG_PATTERNS = 4  # the last ones, which need more than two windows
 
 
 @routine
-def _fill_patterns(cuts: Ints, plan: Plan, first: int, count: int, out: Floats) -> None:
-    """out[moment, first + p] = pattern p."""
+def _fill_patterns(cuts: Ints, plan: Plan, relaxation: float, first: int, count: int, out: Floats) -> None:
+    """out[moment, first + p] = pattern p. Like the process, it stops changing with the lag after a relaxation time."""
     (drift, diffusion), windows = terms(cuts), len(plan.last)
     for b in range(len(plan.edges) - 1):
         place = math.tanh(
@@ -51,7 +52,7 @@ def _fill_patterns(cuts: Ints, plan: Plan, first: int, count: int, out: Floats) 
             kind, moment, shape = _PATTERNS[p, 0], _PATTERNS[p, 1], _PATTERNS[p, 2]
             height = place ** (_PATTERNS[p, 3] + drift * (kind == DRIFT) + diffusion * (kind == DIFFUSION))
             for k in range(windows):
-                tau = (plan.first[k] + plan.last[k]) / 2
+                tau = min((plan.first[k] + plan.last[k]) / 2, max(relaxation, _SHORT_LAGS))
                 along = (
                     math.log(tau) if shape == _CURVED else tau if shape == _LINEAR else 1.0 * (shape == _FLAT or k == 0)
                 )
@@ -63,7 +64,7 @@ def _scores(cuts: Ints, space: Space, plan: Plan, match: Match, count: int) -> t
     """[block, pattern]; and each pattern's squared length in χ², which is 0 where the parameters absorb it."""
     free, pairs = len(space.lower), match.windows.pairs.reshape(match.windows.pairs.size)
     directions = along_free(space, match.predicted, count)
-    _fill_patterns(cuts, plan, free, count, directions)
+    _fill_patterns(cuts, plan, match.relaxation, free, count, directions)
     weighted, products = instruments(match.weights, match.windows, directions), padded(free + count, free + count)
     for row in range(len(directions)):
         for j in range(free + count):

@@ -35,6 +35,7 @@ class Windows(NamedTuple):
     tau: Floats  # each window's mean lag
     width: Floats  # and its number of lags
     pairs: Floats  # [bin, window]
+    squares_to: float  # the longest lag at which M2 counts
 
 
 @task

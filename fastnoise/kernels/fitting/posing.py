@@ -19,8 +19,8 @@ from fastnoise.kernels.summary.tiles import Plan
 
 _PAPER_SAMPLES = 50  # in each of the paper's bins, at least
 _NOISE_STEPS = 6  # the longest lag is this many times σ over a step of x; later ones repeat what shorter ones say
-_LAGS_IN_RELAXATION = 2.8  # beyond 1/2.8 of a relaxation time, increments are too far from Gaussian for the weights
-_LAGS_IN_SERIES = 32  # so that a pair reaches at most into the next block but one
+LAGS_IN_RELAXATION = 2.8  # beyond 1/2.8 of a relaxation time, increments are too far from Gaussian for the weights
+LAGS_IN_SERIES = 32  # so that a pair reaches at most into the next block but one
 _FOUR_WINDOWS = 32  # up to this lag, four windows give errors within 3% of the octaves', and halve the pass
 _BIN_GROWTH, _MOST_BINS = 0.3, 22  # half as many bins again would lower the errors by about 1%
 
@@ -67,7 +67,7 @@ def _window_ends(asked: int, pilot: Pilot, n: int, segment: int) -> Ints:
     """Octaves, out to where the process has moved a few times the noise, up to about a third of its relaxation time."""
     steps = math.sqrt(pilot.noise * pilot.relaxation / (2 * pilot.signal))  # σ over the process's own step
     reach = min(
-        max(_NOISE_STEPS * steps, 8.0), max(min(pilot.relaxation / _LAGS_IN_RELAXATION, n / _LAGS_IN_SERIES), 4.0)
+        max(_NOISE_STEPS * steps, 8.0), max(min(pilot.relaxation / LAGS_IN_RELAXATION, n / LAGS_IN_SERIES), 4.0)
     )
     longest = asked or max(min(round(reach), segment - 1), 1)
     doublings, growth = max(round(math.log(longest) / math.log(2.0)), 1 * (longest > 1)), 2.0

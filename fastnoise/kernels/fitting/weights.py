@@ -17,8 +17,8 @@ import numpy as np
 from fastnoise._types import Floats
 from fastnoise.kernels.fitting.path import MODES, Windows, path_modes
 from fastnoise.kernels.model.polynomial import value
-from fastnoise.kernels.runtime.compile import routine, task
-from fastnoise.kernels.runtime.matrices import add_multiple, cholesky, invert_factor, multiply, padded
+from fastnoise.kernels.runtime.compile import kernel, routine, task
+from fastnoise.kernels.runtime.matrices import add_multiple, cholesky, copy, invert_factor, multiply, padded
 
 # Increments over a lag τ overlap with those of about τ other samples. What this does to the broad shape of
 # the moments is in the shared part of the covariance; these are the shares of τ that stay within a bin. The
@@ -27,6 +27,7 @@ _OVERLAP_1, _OVERLAP_2 = 0.3, 4.0
 # Floors that keep the covariance positive where a bin's moments are noisy: the shares of an increment's variance
 # that are at least x's, and of that which are at least the doubt about where x began.
 _LEAST_HIDDEN, _LEAST_PRIOR = 0.02, 0.01
+_IGNORED = 1e20  # a factor on the variance of a moment that does not count
 _MOST_SHARED = 1e9  # the shared part over a bin's own, beyond which Woodbury's identity loses too many digits
 
 
@@ -69,6 +70,7 @@ def _covariance(
             square = 2 * (common * common + noise * (2 * common + variance) + overlap2)
             out[2 * j, 2 * k], out[2 * j + 1, 2 * k + 1] = linear, square + 4 * mean * other * linear
             out[2 * j + 1, 2 * k], out[2 * j, 2 * k + 1] = 2 * other * linear, 2 * mean * linear
+        out[2 * k + 1, 2 * k + 1] *= _IGNORED if lag > windows.squares_to else 1.0
         before, lag_before = hidden, lag
 
 
@@ -98,17 +100,23 @@ def whiten(whitening: Floats, forward: bool, columns: Floats, out: Floats) -> No
         multiply(whitening[b], forward, columns[b * size : (b + 1) * size], out[b * size : (b + 1) * size])
 
 
-@task
+@kernel
 def from_model(
     windows: Windows,
     predicted: Floats,
     noise: float,
+    correlated: float,
     drift: Floats,
     diffusion: Floats,
     relaxation: float,
     signal: float,
+    more: Floats,
 ) -> Weights:
-    """Both parts, for a model whose moments are the first column of `predicted`."""
+    """Both parts, for a model whose moments are the first column of `predicted`.
+
+    `noise` and `correlated` are the two noises' variances. The shared part is U·Uᵀ, where U has the path's modes and
+    then the columns of `more`.
+    """
     bins, size = len(windows.pairs), 2 * len(windows.tau)
     moments, typical = np.zeros((bins, size)), np.zeros(bins)
     for b in range(bins):
@@ -117,22 +125,21 @@ def from_model(
         x = (windows.edges[b] + windows.edges[b + 1]) / 2 + moments[b, 0]
         spread = math.sqrt(max(moments[b, 1] - moments[b, 0] ** 2 - noise, 0.0))
         typical[b] = abs(value(diffusion, x - spread) + value(diffusion, x + spread)) / 2
-    own, modes, white = (
-        within_bins(windows, moments, noise, typical, relaxation),
-        padded(bins * size, MODES),
-        padded(bins * size, MODES),
-    )
-    if not path_modes(windows, noise, drift, diffusion, relaxation, signal, modes):
+    own, count = within_bins(windows, moments, noise, typical, relaxation), MODES + more.shape[1]
+    modes, white = padded(bins * size, count), padded(bins * size, count)
+    if not path_modes(windows, noise + correlated, drift, diffusion, relaxation, signal, modes):
         return own
+    for row in range(len(more)):
+        copy(more[row], modes[row, MODES:])
     whiten(own.whitening, True, modes, white)
-    gram, inverse, usable = padded(MODES, MODES), padded(MODES, MODES), True
+    gram, inverse, usable = padded(count, count), padded(white.shape[1], count), True
     multiply(white, True, white, gram)
-    for k in range(MODES):
+    for k in range(count):
         gram[k, k] += 1
         usable &= gram[k, k] < _MOST_SHARED
-    if not (usable and cholesky(gram, MODES)):
+    if not (usable and cholesky(gram, count)):
         return own
-    invert_factor(gram, MODES, inverse)
+    invert_factor(gram, count, inverse)
     multiply(white, False, inverse, modes)
     return Weights(own.whitening, modes)
 

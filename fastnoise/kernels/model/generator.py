@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from fastnoise._types import Floats
 from fastnoise.kernels.runtime.compile import inline, routine
-from fastnoise.kernels.runtime.simd import LANES, Vec, fma, full8, load8
+from fastnoise.kernels.runtime.simd import LANES, Vec, fma, full8, load8, where
 
 VARIED = LANES - 1
 RELATIVE_STEP = 1e-7  # of d20, for those finite differences: about the root of the rounding error
@@ -45,3 +45,13 @@ def jump_rates(d1: Vec, d2: Vec, below: float, above: float) -> tuple[Vec, Vec]:
     """The rates down and up, to nodes at these distances, that give mean D1 and mean square 2·D2."""
     span = below + above
     return (d2 * 2.0 - d1 * above) * (1 / (below * span)), (d2 * 2.0 + d1 * below) * (1 / (above * span))
+
+
+@inline
+def rates_on(grid: Floats, i: int, d1: Vec, d2: Vec) -> tuple[Vec, Vec]:
+    """`jump_rates` for the backward equation. At the ends only an inward drift is kept, so solutions go on straight."""
+    if i == 0:
+        return full8(0.0), where(d1 > 0.0, d1, 0.0) / (grid[1] - grid[0])
+    if i == len(grid) - 1:
+        return where(d1 < 0.0, d1, 0.0) / (grid[i - 1] - grid[i]), full8(0.0)
+    return jump_rates(d1, where(d2 > 0.0, d2, 0.0), grid[i] - grid[i - 1], grid[i + 1] - grid[i])

@@ -138,14 +138,14 @@ def _lay_root_panel(drift: Floats, diffusion: Floats, start: float, sums: Floats
 
 
 @inline
-def _room_at_marks(marks: Floats, x: float, side: int, sigma: float, fineness: float) -> float:
+def _room_at_marks(marks: Floats, x: float, side: int, sigma: float, widths: Floats, fineness: float) -> float:
     """The widest panel from x toward `side` that resolves the noise kernel at every mark."""
     room = math.inf
-    for mark in marks:
-        ahead = (mark - x) * side
-        if ahead > -_REACH * sigma:
-            room = min(room, max(ahead - _REACH * sigma, 0.0))
-    return max(room, _WIDEST_IN_SIGMAS * fineness * sigma)
+    for k in range(len(marks)):
+        ahead, width = (marks[k] - x) * side, widths[k] if len(widths) else sigma
+        if ahead > -_REACH * width:
+            room = min(room, max(ahead - _REACH * width, _WIDEST_IN_SIGMAS * fineness * width))
+    return room
 
 
 @routine
@@ -154,6 +154,7 @@ def lay_mesh(
     diffusion: Floats,
     sigma: float,
     marks: Floats,
+    widths: Floats,
     anchor: float,
     fineness: float,
     depth: float,
@@ -164,6 +165,7 @@ def lay_mesh(
 
     Args:
         marks: ascending values of y at which the noise kernel will be centred or cut off.
+        widths: the kernel's at each mark, or empty if it is σ at all. Past the outermost marks it is σ either way.
         anchor: a point inside the support.
         fineness: 1 gives about seven digits, 0.4 about twelve.
         depth: the mesh ends where the integrand of the outermost mark has fallen by exp(−depth).
@@ -201,7 +203,7 @@ def lay_mesh(
             width = fineness * min(
                 _WIDEST_IN_RADII * radius, _WIDEST_IN_WIDTHS / math.sqrt(abs(curvature)), _WIDEST_IN_NATS / abs(slope)
             )
-            width = min(width, max(1.0, abs(x - anchor)), _room_at_marks(marks, x, side, sigma, fineness))
+            width = min(width, max(1.0, abs(x - anchor)), _room_at_marks(marks, x, side, sigma, widths, fineness))
             _lay_panel(drift, diffusion, x, side * width, sums, mesh[count])
             x += side * width
             count += 1

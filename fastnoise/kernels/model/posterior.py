@@ -121,7 +121,9 @@ def _some_points(
         _localise(drift, centres[k], scale, 1, local[:split], matrix[:split])
         _localise(diffusion, centres[k], scale, 2, local[split:], matrix[split:])
         laid = mesh[
-            : lay_mesh(local[:split], local[split:], sigma / scale, mark, 0.0, _FINENESS, _DEPTH, scratch, mesh)
+            : lay_mesh(
+                local[:split], local[split:], sigma / scale, mark, mark[:0], 0.0, _FINENESS, _DEPTH, scratch, mesh
+            )
         ]
         _weigh(laid, mark[0], sigma / scale)
         _average(kind, local[:split], local[split:], sigma / scale, mark[0], laid, sums)

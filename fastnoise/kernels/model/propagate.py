@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from fastnoise._types import Floats
-from fastnoise.kernels.model.generator import VARIED, coefficient, jump_rates, spread_lanes
+from fastnoise.kernels.model.generator import VARIED, coefficient, rates_on, spread_lanes
 from fastnoise.kernels.model.mesh import X
 from fastnoise.kernels.runtime.compile import inline, routine, task
-from fastnoise.kernels.runtime.simd import Vec, fma, full8, lane, load8, store, where
+from fastnoise.kernels.runtime.simd import Vec, fma, full8, lane, load8, store
 
 A0, A1, B0, B1, B2 = range(5)  # rows that `closed_form` gives
 _TAYLOR_REACH, _TAYLOR_ORDER = 0.1, 9  # for |G·h| up to the first, that many terms reach the rounding error
@@ -76,16 +76,10 @@ def closed_form(drift: Floats, diffusion: Floats, taus: Floats, out: Floats) -> 
 
 @routine
 def _set_up(drift: Floats, diffusion: Floats, grid: Floats, work: Floats) -> None:
-    """At the grid's ends only an inward drift is kept, which continues A and B as straight lines."""
-    last, zero = len(grid) - 1, full8(0.0)
+    zero = full8(0.0)
     for i in range(len(grid)):
         d1, d2 = coefficient(drift, grid[i]), coefficient(diffusion, grid[i])
-        if i == 0:
-            down, up = zero, where(d1 > 0.0, d1, 0.0) / (grid[1] - grid[0])
-        elif i == last:
-            down, up = where(d1 < 0.0, d1, 0.0) / (grid[last - 1] - grid[last]), zero
-        else:
-            down, up = jump_rates(d1, where(d2 > 0.0, d2, 0.0), grid[i] - grid[i - 1], grid[i + 1] - grid[i])
+        down, up = rates_on(grid, i, d1, d2)
         store(work, (i, _DOWN), down)
         store(work, (i, _UP), up)
         store(work, (i, _D1), d1)
@@ -154,7 +148,7 @@ def _integrate(grid: Floats, work: Floats, taus: Floats, pace: tuple[float, floa
 
 
 @routine
-def _cubic_weights(grid: Floats, x: float, weights: Floats) -> int:
+def cubic_weights(grid: Floats, x: float, weights: Floats) -> int:
     """Lagrange weights of the four nodes about x, held within the grid; returns the first of them."""
     x, low, high = min(max(x, grid[0]), grid[len(grid) - 1]), 1, len(grid) - 2
     while high - low > 1:
@@ -185,7 +179,7 @@ def backward_equation(
         _integrate(grid, work, taus, pace, solved)
         for p in range(len(mesh)):
             for node in range(8):
-                i = _cubic_weights(grid, mesh[p, X, node], weights)
+                i = cubic_weights(grid, mesh[p, X, node], weights)
                 functions[p, 0, node] = 1.0
                 for f in range(count):
                     value = full8(0.0)

@@ -82,7 +82,7 @@ def hold(space: Space, row: Floats, value: float) -> Space:
     return Space(base, basis, lower)
 
 
-@task
+@kernel
 def nearest(space: Space, theta: Floats) -> Floats:
     """The free parameters of the θ in this space that is nearest to the given one."""
     offset, free = np.zeros(len(theta)), np.zeros(len(space.lower))

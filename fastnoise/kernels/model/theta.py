@@ -7,8 +7,9 @@ from __future__ import annotations
 
 from fastnoise._types import Floats, Ints
 from fastnoise.kernels.runtime.compile import inline, view
+from fastnoise.kernels.runtime.simd import Vec, full8, load8
 
-_NOISE, _DRIFT, _DIFFUSION, _END = range(4)
+_NOISE, _DRIFT, _DIFFUSION, _END, _RESPONSE, _CORRELATED, _CORRELATION_TIME = range(7)  # the last three may be −1
 
 
 @inline
@@ -19,6 +20,12 @@ def noise_index(cuts: Ints) -> int:
 @inline
 def noise_of(theta: Floats, cuts: Ints) -> float:
     return theta[cuts[_NOISE]]
+
+
+@inline
+def whole_noise(theta: Floats, cuts: Ints) -> float:
+    """The variance of the white and the correlated noise together."""
+    return theta[cuts[_NOISE]] + (theta[cuts[_CORRELATED]] if cuts[_CORRELATED] >= 0 else 0.0)
 
 
 @view
@@ -40,3 +47,30 @@ def coefficients_of(theta: Floats, cuts: Ints) -> Floats:
 def terms(cuts: Ints) -> tuple[int, int]:
     """How many coefficients D1 and D2 have."""
     return cuts[_DIFFUSION] - cuts[_DRIFT], cuts[_END] - cuts[_DIFFUSION]
+
+
+@inline
+def terms_start(cuts: Ints) -> int:
+    """Where the instrument's terms begin, if θ has any."""
+    return cuts[_END]
+
+
+@inline
+def _lanes_or(lanes: Floats, index: int, absent: float) -> Vec:
+    return full8(absent) if index < 0 else load8(lanes, index)
+
+
+@inline
+def terms_in(lanes: Floats, cuts: Ints) -> tuple[Vec, Vec, Vec]:
+    """The response, and the correlated noise's variance and time, for a θ in each lane."""
+    response, variance = _lanes_or(lanes, cuts[_RESPONSE], 0.0), _lanes_or(lanes, cuts[_CORRELATED], 0.0)
+    return response, variance, _lanes_or(lanes, cuts[_CORRELATION_TIME], 0.0)
+
+
+@inline
+def step_for(theta: Floats, cuts: Ints, direction: Floats) -> float:
+    """The size of θ along a unit vector, for finite differences: d20, or more for a variance or a time."""
+    size = theta[cuts[_DIFFUSION]] + abs(theta[cuts[_NOISE]] * direction[cuts[_NOISE]])
+    for k in range(cuts[_END], len(theta)):
+        size += abs(direction[k]) * (theta[k] + 0.1 * (k != cuts[_CORRELATED]))  # a time of 0 gets a tenth of a sample
+    return size

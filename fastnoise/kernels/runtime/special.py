@@ -1,4 +1,4 @@
-"""exp, log and the normal tail for float64 vectors, to about 1e-13. The C library's are scalar."""
+"""exp, log, the sine and the normal tail for float64 vectors, to about 1e-13. The C library's are scalar."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from fastnoise.kernels.runtime.simd import Vec, bits_as_float64, bits_as_int64, 
 ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _ROUNDER_BITS = 0x4338000000000000
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(11, -1, -1))
+_COSINE_SERIES = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(18, -1, -2))
+_SINE_SERIES = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(17, 0, -2))
 _ATANH_SERIES = tuple(2 / k for k in range(17, 0, -2))
 # A Chebyshev fit of (t + 4)·Q(t)·exp(t²/2) in (t − 4)/(t + 4) for t ≥ 0, highest power first.
 _TAIL_SERIES = (
@@ -50,6 +52,14 @@ def log(x: Vec) -> Vec:
     z = (mantissa - 1.0) / (mantissa + 1.0)
     whole = bits_as_float64(exponent + _ROUNDER_BITS) - ROUNDER
     return fma(whole, math.log(2), z * _horner(_ATANH_SERIES, z * z))
+
+
+@inline
+def cosine_and_sine(turns: Vec) -> tuple[Vec, Vec]:
+    """Of 2π·turns, from those of half the angle."""
+    half = (turns - ((turns + ROUNDER) - ROUNDER)) * math.pi
+    cosine, sine = _horner(_COSINE_SERIES, half * half), half * _horner(_SINE_SERIES, half * half)
+    return fma(sine * -2.0, sine, 1.0), sine * cosine * 2.0
 
 
 @inline

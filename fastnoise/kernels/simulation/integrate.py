@@ -3,6 +3,8 @@
 A step is x ← m + sqrt(v − 2c²)·Z + c·(Z² − 1), where m(x) and v(x) are the mean and the variance after the
 step and c = v′/4 is Milstein's term. It has weak order 2 and takes one deviate. Near a root of D2, and far
 out where the drift is stiff, a lane leaves the vector for `_careful_step`.
+
+`shares` describes the instrument; see `sensor`. Without one it is None, and Numba leaves that code out.
 """
 
 from __future__ import annotations
@@ -17,6 +19,7 @@ from fastnoise._types import Floats, Ints
 from fastnoise.kernels.model.polynomial import value, values, with_derivatives
 from fastnoise.kernels.runtime.compile import inline, kernel, routine, task
 from fastnoise.kernels.runtime.simd import every, fma, full_like, load16, sqrt, store
+from fastnoise.kernels.simulation import sensor
 from fastnoise.kernels.simulation.random import (
     NOISE,
     PROCESS,
@@ -110,7 +113,15 @@ def _careful_step(scheme: Scheme, counter: Words, x: float, z: float) -> float:
 
 @routine
 def _hidden_burst(
-    scheme: Scheme, ids: Words, done: int, state: Floats, normals: Floats, counter: Words, burst: Floats
+    scheme: Scheme,
+    shares: Floats | None,
+    ids: Words,
+    done: int,
+    state: Floats,
+    normals: Floats,
+    counter: Words,
+    burst: Floats,
+    sums: Floats,
 ) -> None:
     """Fill `burst` with the lanes' next BURST samples. `ids` has rows seed, path, first step/4, first sample/4."""
     x = load16(state, 0)
@@ -131,6 +142,9 @@ def _hidden_burst(
                 store(state, WIDTH, new)
                 _mend_lanes(scheme, ids, first + k, normals[k], counter, state)
                 new = load16(state, WIDTH)
+            if shares is not None:
+                variance = values(scheme.diffusion, (x + new) * 0.5) * (2 * scheme.step)
+                sensor.add_kick(shares[np.uint64(substeps - 1 - wait)], new - x, variance, sums[np.uint64(sample - 1)])
             x = new
     store(state, 0, x)
 
@@ -146,29 +160,45 @@ def _mend_lanes(scheme: Scheme, ids: Words, step: int, z: Floats, counter: Words
 
 
 @task
-def _walk(scheme: Scheme, jobs: Ints, sigmas: Floats, x: Floats, out: Floats) -> None:
+def _walk(scheme: Scheme, shares: Floats | None, jobs: Ints, sigmas: Floats, x: Floats, out: Floats) -> None:
     """Up to WIDTH jobs side by side; spare lanes repeat the last one."""
     ids, counter = np.empty((4, WIDTH), np.uint64), np.empty(4, np.uint64)
     state, sigma = np.empty(2 * WIDTH), np.empty(WIDTH)
     burst, normals = np.empty((BURST, WIDTH)), np.empty((BURST, WIDTH))
-    longest = 0
+    longest, size = 0, 0 if shares is None else BURST
+    sums, states = np.zeros((size, sensor.SHARES, WIDTH)), np.zeros((size + 1, sensor.STATE, WIDTH))
+    more_normals = np.empty((3, size, WIDTH))
     for j in range(WIDTH):
         job = min(j, len(jobs) - 1)
         ids[0, j], ids[1, j] = jobs[job, SEED], jobs[job, PATH]
         ids[2, j], ids[3, j] = jobs[job, FIRST] // 4 * scheme.substeps, jobs[job, FIRST] // 4
-        state[j], sigma[j] = x[job], sigmas[job]
+        state[j], sigma[j] = x[job, sensor.X], sigmas[job]
+        for k in range(x.shape[1]):
+            states[size, k, j] = x[job, k]
         longest = max(longest, jobs[job, COUNT])
     noisy = not every(load16(sigma, 0) <= 0.0)
     for done in range(0, longest, BURST):
-        _hidden_burst(scheme, ids, done, state, normals, counter, burst)
+        _hidden_burst(scheme, shares, ids, done, state, normals, counter, burst, sums)
+        if shares is not None:
+            for k in range(sensor.STATE):
+                store(states, (0, k), load16(states, (BURST, k)))
+            sensor.follow(shares[scheme.substeps], ids, done, sums, more_normals, states)
         for j in range(len(jobs)):
             if done < jobs[j, COUNT] <= done + BURST:
-                x[j] = state[j] if jobs[j, COUNT] == done + BURST else burst[jobs[j, COUNT] - done, j]
+                x[j, sensor.X] = state[j] if jobs[j, COUNT] == done + BURST else burst[jobs[j, COUNT] - done, j]
+                for k in range(sensor.BLUR, x.shape[1]):
+                    x[j, k] = states[jobs[j, COUNT] - done, k, j]
         if len(out) == 0:
             continue
         if noisy:
             fill_normals(ids[0], ids[1], ids[3], done // 4, NOISE, normals)
         for k in range(BURST):
+            if shares is not None:
+                store(
+                    burst,
+                    k,
+                    load16(burst, k) + load16(states, (k, sensor.BLUR)) + load16(states, (k, sensor.CORRELATED)),
+                )
             noise = load16(normals, k) if noisy else full_like(load16(sigma, 0), 0.0)
             store(burst, k, fma(load16(sigma, 0), noise, load16(burst, k) + scheme.centre))
         for j in range(len(jobs)):
@@ -178,14 +208,14 @@ def _walk(scheme: Scheme, jobs: Ints, sigmas: Floats, x: Floats, out: Floats) ->
 
 
 @kernel
-def integrate(fields: tuple, jobs: Ints, sigmas: Floats, x: Floats, out: Floats) -> None:
+def integrate(fields: tuple, shares: Floats | None, jobs: Ints, sigmas: Floats, x: Floats, out: Floats) -> None:
     """Run each job = (seed, path, first sample, number of samples, start in `out`) of Scheme(*fields).
 
-    `x` holds the hidden state at the job's first sample, which must be a multiple of 4, and gets the state
+    x[job] holds the hidden state at the job's first sample, which must be a multiple of 4, and gets the state
     at the sample after its last. An empty `out` only moves the states on.
     """
     drift, diffusion, mean, spread, skew, means, variances, h, substeps, centre, low, high, a, b = fields
     for group in prange((len(jobs) + WIDTH - 1) // WIDTH):
         scheme = Scheme(drift, diffusion, mean, spread, skew, means, variances, h, substeps, centre, low, high, a, b)
         rows = slice(group * WIDTH, (group + 1) * WIDTH)
-        _walk(scheme, jobs[rows], sigmas[rows], x[rows], out)
+        _walk(scheme, shares, jobs[rows], sigmas[rows], x[rows], out)

@@ -33,6 +33,7 @@ from fastnoise.kernels.runtime.simd import (
 Words = NDArray[np.uint64]
 WIDTH = 16
 PROCESS, NOISE, INITIAL, SPARE = 0, 1, 2, 3  # the streams of a path; SPARE and above serve careful steps
+SENSOR = 2**31  # and the next two, which no careful step reaches
 _LOW = 0xFFFFFFFF
 
 
@@ -130,8 +131,8 @@ def poisson(counter: Words, mean: float) -> int:
 
 
 @kernel
-def initial_uniforms(seeds: Words, paths: Words, counter: Words, out: Floats) -> None:
-    """The deviate that places each path's first sample in the stationary density."""
+def initial_deviates(seeds: Words, paths: Words, counter: Words, out: Floats) -> None:
+    """For each path, the normal deviate that starts its correlated noise and the uniform one that places its x."""
     for row in range(len(out)):
         counter[0], counter[1], counter[2], counter[3] = seeds[row], 0, paths[row], INITIAL
-        out[row] = draw(counter)[1]
+        out[row, 0], out[row, 1] = draw(counter)

@@ -12,30 +12,41 @@ from typing import NamedTuple
 import numpy as np
 
 from fastnoise._types import Floats, Ints
-from fastnoise.kernels.runtime.compile import routine, task
-from fastnoise.kernels.runtime.simd import even_lanes, fma, full8, load8, odd_lanes, store, total, where
+from fastnoise.kernels.runtime.compile import kernel, routine, task
+from fastnoise.kernels.runtime.matrices import eliminate
+from fastnoise.kernels.runtime.simd import (
+    add_to,
+    even_lanes,
+    fma,
+    full8,
+    load4,
+    load8,
+    odd_lanes,
+    pack4,
+    store,
+    total,
+    where,
+)
 from fastnoise.kernels.summary.ordered import is_rounded, quantile, resolution_of
 
-_RELAXATIONS = 2 ** np.arange(-1, 20.1, 0.5)
-_RUNS = 2.0 ** np.arange(21)
-_NUMBER, _SQUARES, _WHITE = range(
-    3
-)  # of a level: comparisons, their sum, and what white noise of variance 1 would give
+RELAXATIONS = 2 ** np.arange(-1, 20.1, 0.5)
+RUNS = 2.0 ** np.arange(21)
+NUMBER, SQUARES, WHITE = range(3)  # of a level: comparisons, their sum, and what white noise of variance 1 would give
 _FEWEST = 4  # comparisons at a level
 _MOST = 4000  # the model is only roughly right, so no level counts for more comparisons than this
 _VARIANCE_WEIGHT = 200.0  # the whole variance counts as this many
-_STRETCHES, _FIRST_LENGTH, _GROWTH = 16, 2048, 8  # stretches grow until each holds _GROWTH relaxation times
+STRETCHES, FIRST_LENGTH, GROWTH = 16, 2048, 8  # stretches grow until each holds GROWTH relaxation times
 
 
-def _haar_shapes() -> Floats:
-    """[relaxation, level]: the Haar variance of an AR(1) series of variance 1."""
-    times = _RELAXATIONS[:, None]
-    rho, lost, gone = np.exp(-1 / times), -np.expm1(-1 / times), -np.expm1(-_RUNS / times)
-    exact = (_RUNS * (1 + rho) * lost - rho * gone * (2 + gone)) / (_RUNS * lost) ** 2
-    return np.where(1e-3 * times > _RUNS, (2 * _RUNS + 1 / _RUNS) / (3 * times), exact)  # where that cancels
+def haar_shapes(times: Floats) -> Floats:
+    """[time, level]: the Haar variance of an AR(1) series of variance 1 with that correlation time."""
+    times = times[:, None]
+    rho, lost, gone = np.exp(-1 / times), -np.expm1(-1 / times), -np.expm1(-RUNS / times)
+    exact = (RUNS * (1 + rho) * lost - rho * gone * (2 + gone)) / (RUNS * lost) ** 2
+    return np.where(1e-3 * times > RUNS, (2 * RUNS + 1 / RUNS) / (3 * times), exact)  # where that cancels
 
 
-_SHAPES = _haar_shapes()
+_SHAPES = haar_shapes(RELAXATIONS)
 
 
 class Pilot(NamedTuple):
@@ -74,24 +85,24 @@ def _compare(y: Floats, centre: float, scale: float, low: float, high: float, wo
             squares = fma(difference, difference, squares)
             store(sums, t, left + right)
             store(counts, t, m + n)
-        table[level, _NUMBER] += np.rint(total(number))
-        table[level, _SQUARES] += total(squares) / 2
-        table[level, _WHITE] += total(white) / 2
+        table[level, NUMBER] += np.rint(total(number))
+        table[level, SQUARES] += total(squares) / 2
+        table[level, WHITE] += total(white) / 2
 
 
 @routine
 def _match(table: Floats, variance: float) -> tuple[float, float, float]:
     """Noise, signal and relaxation time, by least squares with both variances kept from falling below 0."""
     least, best = math.inf, (0.0, 0.0, math.nan)
-    for r in range(len(_RELAXATIONS)):
+    for r in range(len(RELAXATIONS)):
         # The normal equations [a b; b c]·(noise, signal) = (p, q), for misses relative to what was observed
         a = b = c = _VARIANCE_WEIGHT / variance**2
         p = q = _VARIANCE_WEIGHT / variance
         for level in range(len(table)):
-            number = table[level, _NUMBER]
+            number = table[level, NUMBER]
             if number >= _FEWEST:
-                observed = max(table[level, _SQUARES] / number, 1e-12 * variance)
-                white, shape = table[level, _WHITE] / (number * observed), _SHAPES[r, level] / observed
+                observed = max(table[level, SQUARES] / number, 1e-12 * variance)
+                white, shape = table[level, WHITE] / (number * observed), _SHAPES[r, level] / observed
                 weight = number * _MOST / (number + _MOST)
                 a, b, c = a + weight * white * white, b + weight * white * shape, c + weight * shape * shape
                 p, q = p + weight * white, q + weight * shape
@@ -99,7 +110,7 @@ def _match(table: Floats, variance: float) -> tuple[float, float, float]:
         signal = max((q - noise * b) / c, 0.0)
         miss = noise * (a * noise + 2 * b * signal - 2 * p) + signal * (c * signal - 2 * q)
         if miss < least:
-            least, best = miss, (noise, max(signal, 1e-3 * variance), _RELAXATIONS[r])
+            least, best = miss, (noise, max(signal, 1e-3 * variance), RELAXATIONS[r])
     return best
 
 
@@ -112,36 +123,94 @@ def _clipped_variance(ordered: Floats, centre: float, scale: float, low: float, 
     return second / len(ordered) - (first / len(ordered)) ** 2
 
 
+@routine
+def _range_of(ordered: Floats) -> tuple[float, float]:
+    """Beyond which the tails are clipped."""
+    low, high = quantile(ordered, 0.005), quantile(ordered, 0.995)
+    return (low, high) if low < high else (ordered[0], ordered[len(ordered) - 1])
+
+
+@kernel
+def haar_table(
+    values: Floats, breaks: Ints, ordered: Floats, centre: float, scale: float, length: int
+) -> tuple[Floats, float]:
+    """The levels in STRETCHES of this length, or in all values if that is as many; and the whole variance."""
+    (low, high), n = _range_of(ordered), len(values)
+    whole = STRETCHES * length >= n
+    size, segment = n if whole else length, 0
+    table, work = np.zeros((len(RUNS), 3)), np.zeros((2, size + 16))
+    for stretch in range(1 if whole else STRETCHES):
+        start = stretch * (n - size) // (STRETCHES - 1)
+        stop = start + size
+        while start < stop:
+            while breaks[segment + 1] <= start:
+                segment += 1
+            _compare(values[start : min(stop, breaks[segment + 1])], centre, scale, low, high, work, table)
+            start = breaks[segment + 1]
+    return table, _clipped_variance(ordered, centre, scale, low, high)
+
+
 @task
 def look(values: Floats, breaks: Ints, ordered: Floats) -> Pilot:
     """Quantiles set the units, since the variance may be infinite; the far tails are clipped."""
-    centre, low, high = quantile(ordered, 0.5), quantile(ordered, 0.005), quantile(ordered, 0.995)
-    if low == high:
-        low, high = ordered[0], ordered[len(ordered) - 1]
+    centre, (low, high), n, length = quantile(ordered, 0.5), _range_of(ordered), len(values), FIRST_LENGTH
     # A Gaussian's standard deviation, unless most values are the same
     scale = max((quantile(ordered, 0.84) - quantile(ordered, 0.16)) / 2, (high - low) / 40)
-    variance, n, length = _clipped_variance(ordered, centre, scale, low, high), len(values), _FIRST_LENGTH
     while True:
-        whole = _STRETCHES * length >= n
-        size, segment = n if whole else length, 0
-        table, work = np.zeros((len(_RUNS), 3)), np.zeros((2, size + 16))
-        for stretch in range(1 if whole else _STRETCHES):
-            start = stretch * (n - size) // (_STRETCHES - 1)
-            stop = start + size
-            while start < stop:
-                while breaks[segment + 1] <= start:
-                    segment += 1
-                _compare(values[start : min(stop, breaks[segment + 1])], centre, scale, low, high, work, table)
-                start = breaks[segment + 1]
+        table, variance = haar_table(values, breaks, ordered, centre, scale, length)
         noise, signal, relaxation = _match(table, variance)
-        if whole or (relaxation < length / _GROWTH and signal > 0.02 * noise):
+        if STRETCHES * length >= n or (relaxation < length / GROWTH and signal > 0.02 * noise):
             break
-        length *= _GROWTH
+        length *= GROWTH
     step = math.nan
     for level in range(len(table) - 1, -1, -1):
-        if table[level, _NUMBER] >= _FEWEST:
-            step = math.sqrt(2 * max(table[level, _SQUARES] / table[level, _NUMBER], 1e-12))
+        if table[level, NUMBER] >= _FEWEST:
+            step = math.sqrt(2 * max(table[level, SQUARES] / table[level, NUMBER], 1e-12))
     resolution, relaxation = resolution_of(ordered), min(relaxation, n / 4) if step == step else math.nan
     return Pilot(
         centre, scale, noise, signal, relaxation, step, resolution, resolution * is_rounded(ordered, resolution)
     )
+
+
+@routine
+def _three_parts(gram: Floats, system: Floats, out: Floats) -> None:
+    """out = the least squares that are not negative, then their miss. Column 3 of `gram` is the target's."""
+    out[3] = math.inf
+    for used in range(7, 0, -1):
+        for i in range(3):
+            for j in range(4):
+                system[i, j] = (
+                    gram[i, j] * (1 + 1e-9 * (i == j)) if (used | 8) >> i & (used | 8) >> j & 1 else 1.0 * (i == j)
+                )
+        eliminate(system)
+        miss = -(system[0, 3] * gram[0, 3] + system[1, 3] * gram[1, 3] + system[2, 3] * gram[2, 3])
+        if min(system[0, 3], system[1, 3], system[2, 3]) >= 0 and miss < out[3]:
+            out[0], out[1], out[2], out[3] = system[0, 3], system[1, 3], system[2, 3], miss
+            if used == 7:
+                return
+
+
+@kernel
+def match_three(table: Floats, variance: float, shapes: Floats, others: Floats, pairs: Ints, most: float) -> Floats:
+    """As the pilot, for white noise, shapes[i] and others[j], where (i, j) is a pair: their variances, and the miss.
+
+    A shape holds the Haar variance at each level, and last the whole variance. No level counts for more than
+    `most` comparisons.
+    """
+    out, gram, system, row = np.zeros((len(pairs), 4)), np.zeros((3, 4)), np.zeros((3, 4)), np.zeros(4)
+    for k in range(len(pairs)):
+        for i in range(3):
+            store(gram, i, pack4(0, 0, 0, 0))
+        for level in range(len(table) + 1):
+            weight, row[0], row[3] = min(_VARIANCE_WEIGHT, most), 1.0, variance
+            if level < len(table):
+                number = table[level, NUMBER]
+                if number < _FEWEST:
+                    continue
+                weight, row[0] = number * most / (number + most), table[level, WHITE] / number
+                row[3] = max(table[level, SQUARES] / number, 1e-12 * variance)
+            row[1], row[2] = shapes[pairs[k, 0], level], others[pairs[k, 1], level]
+            for i in range(3):
+                add_to(gram, i, load4(row, 0) * (row[i] * weight / (row[3] * row[3])))
+        _three_parts(gram, system, out[k])
+    return out

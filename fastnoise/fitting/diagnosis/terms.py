@@ -1,0 +1,94 @@
+"""What the instrument's terms and a baseline add to a diagnosis: doubt, and words on what cannot be told apart."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fastnoise._types import Floats
+from fastnoise.data.baseline import Baseline
+from fastnoise.fitting.estimators.estimate import Estimate
+from fastnoise.fitting.problem import Problem
+from fastnoise.model.polynomials import derivative
+
+_LIKE_AN_EXPOSURE = 0.6  # samples of response
+_NOUNS = {"correlated": "correlated noise", "wander": "wander", "response": "a slow sensor"}
+
+
+def _share_lost(baseline: Baseline, time: float, n: int) -> float:
+    """Of the variance of a process with this correlation time, since each function takes its frequency's part."""
+    rho, frequencies = (
+        math.exp(-1 / time),
+        [np.arange(1, baseline.degree + 1) / (2 * (baseline.span[1] - baseline.span[0]))],
+    )
+    frequencies += [
+        np.repeat(np.arange(1, count + 1), 2) / period
+        for period, count in zip(baseline.periods, baseline.harmonics, strict=True)
+    ]
+    power = (1 - rho * rho) / ((1 - rho) ** 2 + 4 * rho * np.sin(math.pi * np.concatenate(frequencies)) ** 2)
+    return min(float(power.sum()) / n, 1.0)
+
+
+def with_baseline(problem: Problem, estimate: Estimate, covariance: Floats) -> Floats:
+    """A fitted baseline takes slow variance with it, which makes the drift stronger and a wander weaker."""
+    if problem.baseline is None or estimate.match is None:
+        return covariance
+    parameters, theta, shifts = problem.parameters, estimate.solution.theta, np.zeros((2, problem.parameters.size))
+    shifts[0, parameters.drift] = theta[parameters.drift] * _share_lost(
+        problem.baseline, estimate.match.relaxation, estimate.n
+    )
+    if time := parameters.instrument(theta, 0.0).tau_corr:
+        noise = [parameters.names.index(name) for name in ("sigma_corr", "tau_corr")]
+        shifts[1, noise] = theta[noise] * _share_lost(problem.baseline, time, estimate.n)
+    return covariance + np.einsum("ki,kj->ij", shifts, shifts)
+
+
+def with_wander(problem: Problem, estimate: Estimate, covariance: Floats) -> Floats:
+    """Blocks that are not far longer than the wander miss some of the doubt about its mean, which shifts x."""
+    parameters, theta = problem.parameters, estimate.solution.theta
+    instrument = parameters.instrument(estimate.solution.pivot, 0.0)
+    if problem.options.noise != "wander" or estimate.peak or not instrument.sigma_corr:
+        return covariance
+    wanders = estimate.n / instrument.tau_corr + problem.setup.segments - 1
+    each, (_, drift, diffusion) = wanders / (estimate.freedom + 1), parameters.split(theta)
+    shift = parameters.join(0.0, derivative(drift), derivative(diffusion)) * problem.setup.space.basis.any(1)
+    return (
+        covariance + np.outer(shift, shift) * instrument.sigma_corr**2 * min(2 / wanders, 1) * -math.expm1(-each) / each
+    )
+
+
+def notes_on_terms(problem: Problem, estimate: Estimate) -> list[str]:
+    options, profile, notes = problem.options, estimate.profile, list[str]()
+    if profile is None or not problem.parameters.terms:
+        return notes
+    for name in profile.weak:
+        noun, size = (_NOUNS[name], name) if name == "response" else (_NOUNS[options.noise], "sigma_corr")
+        if name in profile.unneeded:
+            notes.append(
+                f"The data do not need {noun}, so {size} is 0 and its interval is an upper bound"
+                f"{', whatever tau_corr is' * (name == 'tau_corr')}. The other intervals allow for one up to that size."
+            )
+        else:
+            notes.append(
+                f"The data hardly fix {name}: other values fit about as well, with other coefficients. The intervals "
+                f"span all those fits, and are lopsided. If you know it, give fixed={{{name!r}: …}}."
+            )
+    response = problem.parameters.instrument(estimate.solution.theta, 0.0).response
+    if "response" not in options.fixed and 0 < response < _LIKE_AN_EXPOSURE and not options.exposure:
+        notes.append(
+            "A response of under a sample cannot be told from an exposure. If each sample is a mean over its step, "
+            'give exposure="dt" (--exposure dt) instead.'
+        )
+    if options.is_linear:
+        if response and "response" not in options.fixed:
+            notes.append(
+                "In a linear model the response and the relaxation time can be swapped; "
+                "the shorter is taken for the response."
+            )
+        if options.noise != "white" and "tau_corr" not in profile.unneeded:
+            notes.append(
+                "A linear process and this noise are two like terms, and no data can say which is the signal. "
+                f"As asked, the {'slower' if options.noise == 'wander' else 'faster'} is taken for the noise."
+            )
+    return notes

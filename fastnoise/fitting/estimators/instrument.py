@@ -1,0 +1,169 @@
+"""The exact moments' fit for a model with an instrument. Its steps are those of `kernels/fitting/matching.py`."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from fastnoise._types import Floats, Ints
+from fastnoise.fitting.estimators.profile import Profile, Trial, free_times, holding, profiled
+from fastnoise.fitting.problem import Problem
+from fastnoise.kernels.fitting import levenberg as lm
+from fastnoise.kernels.fitting import matching
+from fastnoise.kernels.fitting.cost import RELATIVE, Attempt, half_squares
+from fastnoise.kernels.fitting.estimate import Solution, solution_of
+from fastnoise.kernels.fitting.instrument import SHAPES, predict
+from fastnoise.kernels.fitting.matching import FINE, MOST_REFRESHES, ROUGH, Match
+from fastnoise.kernels.fitting.posing import LAGS_IN_RELAXATION
+from fastnoise.kernels.fitting.weights import Weights, from_model
+from fastnoise.kernels.model.quadrature import BY_NOISE
+from fastnoise.kernels.model.space import Space, nearest
+from fastnoise.kernels.summary.tiles import Sums
+
+_SHORT_LAGS = 3.5  # M2 counts for this many samples, and responses, however fast the process
+_RUNG = 0.02  # the tolerance in χ²/2 on a profile's ladder
+_PLAUSIBLE = 2.0  # χ²/2 for each moment, up to which a rough fit needs no second start
+_MOST_EVALUATIONS = 25  # a run that crawls along a valley is better left to the profile
+
+
+class Matcher:
+    """χ² of one set of sums, under weights that it keeps."""
+
+    def __init__(self, problem: Problem, sums: Sums) -> None:
+        self.problem, self.sums, parameters = problem, sums, problem.parameters
+        self.cost, windows = matching.cost_of(parameters.cuts, problem.setup, problem.plan, problem.marks, sums)
+        # Later on, M1 says as much as M2, whose mean may rest on excursions too rare for any record.
+        squares_to = max(
+            problem.setup.pilot.relaxation / LAGS_IN_RELAXATION,
+            _SHORT_LAGS * max(problem.guesses[0].instrument.response, 1),
+        )
+        self.windows = windows._replace(squares_to=squares_to if parameters.terms else math.inf)
+        self.weights: Weights = matching.rough_weights(self.cost, self.windows, problem.setup)
+
+    def _moved_in(self, space: Space) -> Ints:
+        """The entries of θ whose derivatives are needed."""
+        return np.flatnonzero(space.basis.any(1) | (np.arange(len(space.base)) == self.problem.parameters.noise))
+
+    def predicted(self, theta: Floats, paced_by: Floats, varied: Ints) -> Floats | None:
+        defined, predicted = predict(self.cost, self.problem.exposure, theta, paced_by, varied)
+        return predicted if defined else None
+
+    def minimise(self, space: Space, start: Floats, tolerance: float, limit: int = _MOST_EVALUATIONS) -> Attempt:
+        state, free = (
+            lm.begin(nearest(space, start), space.lower, tolerance, tolerance * RELATIVE, limit),
+            len(space.lower),
+        )
+        gradient, hessian, status, best = np.zeros(free), np.zeros((free, free)), lm.RUNNING, None
+        varied = self._moved_in(space)
+        while status == lm.RUNNING:
+            theta, value = space.base + (space.basis * state[lm.TRIAL, :free]).sum(1), math.inf
+            start = theta if best is None else start
+            if (predicted := self.predicted(theta, start, varied)) is not None:
+                value = half_squares(self.cost, self.weights, space, predicted, gradient, hessian)
+            if best is None or value < best.cost:
+                blank = np.zeros((self.cost.observed.size, BY_NOISE + len(theta)))
+                best = Attempt(theta, value, status, blank if predicted is None else predicted)
+            status = lm.advance(state, value, gradient, hessian)
+        assert best is not None
+        return best._replace(status=status)
+
+    def _wander_modes(self, best: Attempt) -> Floats:
+        """A record holds few wanders, so their variance, time, skewness and kurtosis are off, alike in all bins."""
+        names, size = self.problem.parameters.names, len(best.theta)
+        if self.problem.options.noise != "wander":
+            return np.zeros((0, 0))
+        columns = [names.index("sigma_corr"), names.index("tau_corr"), *range(size, size + SHAPES)]
+        predicted = self.predicted(best.theta, best.theta, np.array([self.problem.parameters.noise, *columns]))
+        if predicted is None:
+            return np.zeros((0, 0))
+        variance, time = best.theta[columns[:2]]
+        spreads = np.array([2 * variance**2, 2 * time**2, 4 * variance**3, 12 * variance**4]) * min(
+            time / self.problem.setup.n, 0.5
+        )
+        return np.ascontiguousarray(predicted[:, BY_NOISE + np.array(columns)] * np.sqrt(spreads))
+
+    def reweigh(self, best: Attempt) -> None:
+        problem, (noise, drift, diffusion) = self.problem, self.problem.parameters.split(best.theta)
+        correlated = problem.parameters.instrument(best.theta, problem.exposure).sigma_corr ** 2
+        times = matching.relaxation_of(problem.setup, drift), problem.setup.pilot.signal
+        self.weights = from_model(
+            self.windows, best.predicted, noise, correlated, drift, diffusion, *times, self._wander_modes(best)
+        )
+
+    def trial(self, space: Space, best: Attempt) -> Trial:
+        problem, instrument = self.problem, self.problem.parameters.instrument(best.theta, 0.0)
+        slowest = instrument.tau_corr * (instrument.sigma_corr > 0)
+        match = matching.with_errors(
+            problem.parameters.cuts, self.windows, self.weights, problem.setup, space, self.sums, best, slowest
+        )
+        return Trial(best.theta, best.cost, best.status, match.covariance, space, match)
+
+    def solve(self, space: Space, start: Floats) -> Trial:
+        return self.trial(space, self.minimise(space, start, _RUNG))
+
+    def inflation(self, trial: Trial, name: str) -> float:
+        """The variance of a term from the blocks, over what the weights say."""
+        free, k = len(trial.space.lower), self.problem.parameters.names.index(name)
+        gradient, hessian, along = np.zeros(free), np.zeros((free, free)), trial.space.basis[k]
+        half_squares(self.cost, self.weights, trial.space, trial.evidence.predicted, gradient, hessian)
+        scale = 1 / np.sqrt(np.maximum(hessian.diagonal(), 1e-300))
+        with np.errstate(all="ignore"):
+            nominal = (
+                (along * scale)
+                @ np.linalg.pinv(np.nan_to_num(hessian * scale * scale[:, None]), 1e-13)
+                @ (along * scale)
+            )
+            ratio = trial.covariance[k, k] / nominal
+        return float(min(max(ratio, 1.0), 100.0)) if np.isfinite(ratio) else 1.0
+
+    def rough(self) -> Attempt:
+        """From each start in turn, until one is plausible. The times stay put, since a poor start misleads them."""
+        problem, found = self.problem, []
+        for start in problem.starts():
+            times = {name: start[problem.parameters.names.index(name)] for name in free_times(problem)}
+            space = (
+                holding(problem, problem.setup.space, **times)
+                if len(problem.setup.space.lower) > len(times)
+                else problem.setup.space
+            )
+            found.append(self.minimise(space, start, ROUGH))
+            if (
+                found[-1].cost < _PLAUSIBLE * self.cost.observed.size
+                or sum(math.isfinite(one.cost) for one in found) > 2
+            ):
+                break
+        return min(found, key=lambda attempt: attempt.cost)
+
+    def polish(self, best: Attempt) -> Trial:
+        """With the model's weights, until these settle."""
+        space, coefficients = self.problem.setup.space, self.problem.parameters.coefficients
+        for _ in range(0 if best.status == lm.BAD_START else MOST_REFRESHES):
+            self.reweigh(best)
+            before, best = best.theta, self.minimise(space, best.theta, FINE, 2 * _MOST_EVALUATIONS)
+            if matching.has_settled(before[coefficients], best.theta[coefficients]):
+                break
+        return self.trial(space, best)
+
+    def again(self, trial: Trial) -> Trial:
+        return self.polish(Attempt(trial.theta, trial.cost, trial.status, trial.evidence.predicted))
+
+
+def _judged_by(profile: Profile, noise: int) -> Match:
+    """The reported fit's match, with σ² as far above 0 as the profile has it, or as far below as its highest fit."""
+    match: Match = profile.best.evidence
+    if not profile.weak:
+        return match
+    unbounded = profile.pivot.copy()
+    with np.errstate(all="ignore"):
+        deviates = [one.evidence.unbounded[noise] / np.sqrt(one.covariance[noise, noise]) for one in profile.allowed]
+    unbounded[noise] = np.fmin(unbounded[noise], np.fmax.reduce(deviates) * math.sqrt(profile.covariance[noise, noise]))
+    return match._replace(unbounded=unbounded, covariance=profile.covariance)
+
+
+def fit_moments(problem: Problem, sums: Sums, first: Floats) -> tuple[Solution, Match, Profile]:
+    matcher = Matcher(problem, sums)
+    profile = profiled(problem, matcher.polish(matcher.rough()), matcher)
+    match = _judged_by(profile, problem.parameters.noise)
+    solution = solution_of(problem.options.request, match, first)
+    return solution._replace(theta=match.theta, pivot=profile.pivot) if profile.weak else solution, match, profile

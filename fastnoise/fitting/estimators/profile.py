@@ -1,0 +1,222 @@
+"""Terms whose time the data hardly fix, or that they do not need.
+
+The errors at one optimum then mean little: another time may fit as well, with other coefficients. So the time is held
+at each rung of a ladder, and the intervals are those of all fits that the data allow (a profile).
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from fastnoise._types import Floats
+from fastnoise.fitting.problem import Problem
+from fastnoise.fitting.timescales import SHORTEST
+from fastnoise.kernels.fitting import levenberg as lm
+from fastnoise.kernels.fitting.matching import relaxation_of
+from fastnoise.kernels.model.space import Space, hold
+from fastnoise.model.polynomials import derivative, evaluate
+from fastnoise.summary.timescales import APART
+
+_DEVIATE = 1.96  # of a 95% interval
+_NEEDED = {"response": 2.0, "tau_corr": 2.5}  # errors by which the fit without a term must miss; its time was searched
+_CLEARLY = 4.0  # errors by which times in the wrong order must fit better, to be kept
+_WEAK = 0.2  # relative error of a time, beyond which its interval is not symmetric
+_FAINT = 4.0  # errors of the correlated noise's variance, within which the same holds
+_SHORTEST_UNSEEN = (
+    1.0  # samples. An upper bound is for noise that lasts this long, since white noise can stand for faster.
+)
+_SPREAD = np.linspace(-1, 1, 5)  # standard deviations of x, over which the drift's rate is taken
+_SLOWER, _WANDERS = 3, 4  # a wander lasts at least this many relaxation times, and a series this many wanders
+
+
+class Trial(NamedTuple):
+    """The optimum in one space.
+
+    Attributes:
+        cost: χ²/2 or −ln L.
+        evidence: the estimator's own record of it.
+    """
+
+    theta: Floats
+    cost: float
+    status: int
+    covariance: Floats
+    space: Space
+    evidence: Any
+
+
+class Profile(NamedTuple):
+    """The fit to report, with the centre and covariance of intervals that hold all allowed ones.
+
+    Attributes:
+        weak, unneeded: the times that were profiled, and those of them whose term is left out of `best`.
+    """
+
+    best: Trial
+    pivot: Floats
+    covariance: Floats
+    allowed: tuple[Trial, ...] = ()
+    weak: tuple[str, ...] = ()
+    unneeded: tuple[str, ...] = ()
+
+
+class Solver(Protocol):
+    """What a profile needs of an estimator."""
+
+    def solve(self, space: Space, start: Floats) -> Trial:
+        """The optimum in this space, of the same cost as the last."""
+
+    def again(self, trial: Trial) -> Trial:
+        """The optimum in the whole space, from this trial. The cost may change."""
+
+    def inflation(self, trial: Trial, name: str) -> float:
+        """The factor by which the cost overstates the evidence on this time."""
+
+
+def free_times(problem: Problem) -> list[str]:
+    return [
+        name
+        for name in ("response", "tau_corr")
+        if name in problem.parameters.terms and name not in problem.options.fixed
+    ]
+
+
+def _limits(problem: Problem, name: str, theta: Floats) -> tuple[float, float]:
+    """A sensor and correlated noise are faster than the process, and wander is slower."""
+    relaxation = relaxation_of(problem.setup, problem.parameters.split(theta).drift)
+    if name == "response":
+        return SHORTEST[name], max(relaxation, SHORTEST[name])
+    if problem.options.noise == "wander":
+        return _SLOWER * relaxation, max(problem.setup.n / _WANDERS, _SLOWER * relaxation)
+    return SHORTEST[name], max(relaxation / APART, SHORTEST[name])
+
+
+def _is_vague(problem: Problem, name: str, trial: Trial) -> bool:
+    """Whether the term is, or leaves the process so, in which case it may have taken the process's place."""
+    names, errors = problem.parameters.names, np.sqrt(abs(trial.covariance.diagonal()))
+    sizes = dict(zip(names, trial.theta / np.maximum(errors, 1e-100), strict=True))
+    firm = trial.status in lm.SUCCESSES and sizes[name] > 1 / _WEAK
+    if name == "tau_corr":
+        firm = firm and sizes["sigma_corr"] > _FAINT and sizes["d20"] > _FAINT
+    return not (firm and trial.theta[names.index(name)] > SHORTEST[name])
+
+
+def _in_order(problem: Problem, name: str, theta: Floats) -> bool:
+    """A linear process can swap its time with the term's, and any other can nearly swap its fastest with a sensor's."""
+    drift, time = problem.parameters.split(theta).drift, theta[problem.parameters.names.index(name)]
+    if name == "response":
+        x = math.sqrt(problem.setup.pilot.signal) * _SPREAD
+        return bool(time * abs(evaluate(derivative(drift), x)).mean() <= 1.001)
+    return len(drift) != 2 or bool(-drift[1] * time >= 1) == (problem.options.noise == "wander")
+
+
+def holding(problem: Problem, space: Space, **values: float) -> Space:
+    for name, value in values.items():
+        space = hold(space, np.eye(problem.parameters.size)[problem.parameters.names.index(name)], float(value))
+    return space
+
+
+def _ladder(
+    problem: Problem, name: str, space: Space, origin: Floats, solver: Solver, unit: float, low: float = 0.0
+) -> list[Trial]:
+    """Outward from the origin's time, until a fit is clearly worse; in ascending order of that time, from `low` on."""
+    lowest, high = _limits(problem, name, origin)
+    low = min(max(low, lowest), high)
+    middle = min(max(origin[problem.parameters.names.index(name)], low), high)
+    rungs, least = dict[float, Trial](), math.inf
+    for side, end in (1, high), (-1, low):
+        start, time = rungs[middle].theta if middle in rungs else origin, middle
+        for step in itertools.count():
+            if time not in rungs:
+                rungs[time] = solver.solve(holding(problem, space, **{name: time}), start)
+            trial = rungs[time]
+            if trial.status in lm.SUCCESSES and _in_order(problem, name, trial.theta):
+                start, least = trial.theta, min(least, trial.cost)
+            if time == end or (step and not trial.cost - least < unit * _DEVIATE**2):
+                break
+            time = min(max(time * (2 if step > 1 else math.sqrt(2)) ** side, low), high)
+    return [
+        rungs[time]
+        for time in sorted(rungs)
+        if rungs[time].status in lm.SUCCESSES and _in_order(problem, name, rungs[time].theta)
+    ]
+
+
+def _ends(rungs: list[Trial], deviates: Floats) -> list[Floats]:
+    """Points at the ends of the intervals: of each allowed rung, and between it and a neighbour that is not."""
+    points = []
+    for rung, deviate in zip(rungs, deviates.tolist(), strict=True):
+        if deviate < _DEVIATE:
+            half = np.sqrt((_DEVIATE**2 - deviate**2) * abs(np.nan_to_num(rung.covariance.diagonal())))
+            points += [rung.theta - half, rung.theta + half]
+    for (a, b), (inner, outer) in zip(itertools.pairwise(rungs), itertools.pairwise(deviates.tolist()), strict=True):
+        if (inner < _DEVIATE) != (outer < _DEVIATE):
+            points.append(a.theta + (b.theta - a.theta) * (_DEVIATE - inner) / (outer - inner))
+    return points
+
+
+def _envelope(problem: Problem, points: list[Floats], allowed: list[Trial]) -> tuple[Floats, Floats]:
+    """A centre and a covariance whose intervals span the points, with the correlations of the allowed fits."""
+    low, high, terms = np.min(points, 0), np.max(points, 0), slice(problem.parameters.coefficients.stop, None)
+    low[terms] = np.maximum(low[terms], 0.0)
+    pivot = (low + high) / 2
+    spread = sum(np.nan_to_num(trial.covariance) + np.outer(*[trial.theta - pivot] * 2) for trial in allowed)
+    factor = (high - low) / (2 * _DEVIATE * np.sqrt(np.maximum(np.diagonal(spread), 1e-300)))
+    return pivot, spread * np.outer(factor, factor)
+
+
+def _without(problem: Problem, name: str, trial: Trial, solver: Solver) -> Trial | None:
+    """The best fit that lacks the term, from this trial or from a pilot that lacks it; None if there is none."""
+    starts = [trial.theta] if name == "response" else [trial.theta, problem.start_without_noise()]
+    absent = (
+        {name: 0.0}
+        if name == "response"
+        else {"sigma_corr": 0.0, name: math.sqrt(math.prod(_limits(problem, name, starts[-1])))}
+    )
+    if len(trial.space.lower) <= len(absent) or absent.keys() & problem.options.fixed.keys():
+        return None
+    space = holding(problem, trial.space, **absent)
+    found = [solver.solve(space, start) for start in starts]
+    return min((one for one in found if one.status in lm.SUCCESSES), key=lambda one: one.cost, default=None)
+
+
+def profiled(problem: Problem, first: Trial, solver: Solver, tries: int = 2) -> Profile:
+    """A ladder may come upon a better optimum than the first, which is then sought again."""
+    best, points, allowed, weak, unneeded = first, list[Floats](), list[Trial](), [], []
+    for name in free_times(problem):
+        if best.status == lm.BAD_START or (_in_order(problem, name, best.theta) and not _is_vague(problem, name, best)):
+            continue
+        space, unit, without = best.space, solver.inflation(best, name), _without(problem, name, best, solver)
+        origin = best.theta if _in_order(problem, name, best.theta) else problem.starts()[0]
+        rungs = _ladder(problem, name, space, origin, solver, unit)
+        lowest = min(rungs, key=lambda rung: rung.cost, default=None)
+        rivals = [one.cost for one in (lowest, without) if one]
+        if (
+            best.status in lm.SUCCESSES
+            and not _is_vague(problem, name, best)
+            and 2 * (min(rivals, default=math.inf) - best.cost) > unit * _CLEARLY**2
+        ):
+            continue  # the data do tell the order of the times, and it is not the one that was expected
+        if without and (lowest is None or 2 * (without.cost - lowest.cost) < unit * _NEEDED[name] ** 2):
+            if name == "tau_corr":  # the times that count as noise follow from the process as it now is
+                rungs = _ladder(problem, name, space, without.theta, solver, unit, _SHORTEST_UNSEEN)
+            best, points, allowed = without, points + _ends([without], np.zeros(1)), [*allowed, without]
+            unneeded.append(name)
+        elif lowest is None:
+            continue
+        elif tries and lowest.cost < best.cost - unit:
+            return profiled(problem, solver.again(lowest), solver, tries - 1)
+        else:
+            best = lowest
+        least = min(one.cost for one in [best, *rungs])
+        deviates = np.sqrt([2 * (rung.cost - least) / unit for rung in rungs])
+        points += _ends(rungs, deviates)
+        allowed += [rung for rung, deviate in zip(rungs, deviates, strict=True) if deviate < _DEVIATE]
+        weak.append(name)
+    if not weak:
+        return Profile(first, first.theta, first.covariance)
+    return Profile(best, *_envelope(problem, points, allowed), tuple(allowed), tuple(weak), tuple(unneeded))
