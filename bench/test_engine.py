@@ -1,5 +1,6 @@
 """The kernels and the fits against plain NumPy, SciPy and Numba; and how time and memory grow with n."""
 
+import dataclasses
 import functools
 import tracemalloc
 
@@ -58,6 +59,28 @@ def test_a_very_short_likelihood(race):
         lambda: fn.fit(long, dt=DT, method="likelihood"),
     )
     race("`likelihood` fit, 60 samples", ours, "one of 10⁵", theirs, at_most=1, per=(20, 1))
+
+
+@pytest.mark.parametrize(
+    ("terms", "options", "bound"),
+    [
+        ({"exposure": DT}, {"exposure": "dt"}, 3),
+        ({"sigma_corr": 1, "tau_corr": 2 * DT}, {"noise": "correlated"}, 3),
+        ({}, {"trend": 2, "period": 144 * DT}, 3),
+        ({"response": 5 * DT}, {"response": "fit"}, 10),
+        ({"sigma_corr": 0.5, "tau_corr": 2000 * DT}, {"noise": "wander"}, 10),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("method", ["moments", "likelihood"])
+def test_the_instrument(race, method, terms, options, bound):
+    model, shared = NOISY, {"dt": DT, "method": method}
+    if method == "likelihood":
+        model, shared = fn.Model([0, -1], [1]), shared | {"diffusion_degree": 0}
+    plain, y = (fn.simulate(dataclasses.replace(model, sigma=0.3, **own), 10**6, dt=DT, seed=0) for own in ({}, terms))
+    asked = ", ".join(f"`{name}={value!r}`" for name, value in options.items())
+    ours, theirs = lambda: fn.fit(y, **shared, **options), lambda: fn.fit(plain, **shared)
+    race(f"`{method}` fit with {asked}, 10⁶ samples", ours, "a plain one", theirs, at_most=bound, repeats=3)
 
 
 def test_fit_each(race):

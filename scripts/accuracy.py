@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 import functools
+import itertools
 import multiprocessing
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -17,6 +18,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import accuracy_cases as cases
+import instrument_cases
 import numpy as np
 from accuracy_cases import Case
 from doc_tables import markdown, rewrite
@@ -25,6 +27,7 @@ from scipy.ndimage import uniform_filter1d
 import fastnoise as fn
 from fastnoise import progress
 from fastnoise.kernels.runtime.compile import serial
+from fastnoise.result import FLAGS
 from fastnoise.sweeps import blas
 
 Rows = Iterator[list[str]]
@@ -67,16 +70,21 @@ class Outcome:
     def rmse(self) -> np.ndarray:
         return np.sqrt(np.mean(self.errors**2, axis=0))
 
+    @property
+    def coverage(self) -> np.ndarray:
+        """Of each parameter."""
+        low, high = np.array([list(fit.interval().values()) for fit in self.fits]).transpose(2, 0, 1)
+        return np.mean((low <= list(self.truth.values())) & (high >= list(self.truth.values())), axis=0)
+
     def share(self, *flags: str) -> str:
         return f"{np.mean([bool(fit.flags & set(flags)) for fit in self.fits]):.0%}"
 
     def usual(self) -> list[str]:
         errors = self.errors[:, int(self.truth["sigma"] == 0) :]
-        covered = [low <= self.truth[name] <= high for fit in self.fits for name, (low, high) in fit.interval().items()]
         return [
             f"{np.mean([fit.converged for fit in self.fits]):.0%}",
             f"{np.max(abs(errors.mean(0)) / errors.std(0, ddof=1)):.2f}",
-            f"{np.mean(covered):.1%}",
+            f"{self.coverage.mean():.1%}",
             self.share("poor_fit", "too_smooth"),
             self.share("no_noise"),
         ]
@@ -155,6 +163,35 @@ def degrees(seeds: int) -> Rows:
         yield [name, f"{right:.0%}", f"{error:.3f}", f"{moving:.3f}", f"{held:.1%}"]
 
 
+def instrument(seeds: int) -> Rows:
+    yield [
+        "process",
+        "term",
+        "worst bias / scatter",
+        "95% intervals cover",
+        "flagged",
+        "scatter of d11, d20",
+        "worst scatter / Kalman's",
+    ]
+    for process, term in itertools.product(instrument_cases.MODELS, instrument_cases.TERMS):
+        case = instrument_cases.InstrumentCase(process, term)
+        found = [Outcome(case.model.params, list(fits)) for fits in zip(*each_seed(case.fits, seeds), strict=True)]
+        scatters = [outcome.errors.std(0, ddof=1) for outcome in found]
+        for outcome, scatter, method in zip(found, scatters, ("", ", `likelihood`"), strict=False):
+            names, bias = list(outcome.truth), outcome.errors.mean(0)
+            worst, own = int(np.argmax(abs(bias) / scatter)), dict(zip(names, scatter, strict=True))
+            share = f", {bias[worst] / outcome.truth[names[worst]]:+.1%}" if outcome.truth[names[worst]] else ""
+            yield [
+                process + method,
+                term,
+                f"{abs(bias[worst]) / scatter[worst]:.2f} ({names[worst]}{share})",
+                f"{outcome.coverage.min():.0%} to {outcome.coverage.max():.0%}",
+                outcome.share(*FLAGS),
+                f"{own['d11']:.3f}, {own['d20']:.3f}",
+                f"{np.max(scatter / scatters[1]):.2f}" if len(found) > 1 and not method else "",
+            ]
+
+
 TABLES: dict[str, tuple[Callable[[int], Rows], int]] = {
     "processes": (functools.partial(_listed, cases.processes("moments")), 200),
     "damaged": (functools.partial(_listed, cases.damaged()), 200),
@@ -165,6 +202,7 @@ TABLES: dict[str, tuple[Callable[[int], Rows], int]] = {
     "likelihood": (functools.partial(_listed, cases.processes("likelihood")), 30),
     "degrees": (degrees, 20),
     "benchmark": (benchmark, 100),
+    "instrument": (instrument, 100),
 }
 
 
