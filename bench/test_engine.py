@@ -83,6 +83,22 @@ def test_the_instrument(race, method, terms, options, bound):
     race(f"`{method}` fit with {asked}, 10⁶ samples", ours, "a plain one", theirs, at_most=bound, repeats=3)
 
 
+@pytest.mark.parametrize(
+    ("fault", "terms", "slope"),
+    [
+        ("a trend", {}, 2),
+        ("a slow sensor", {"response": 3 * DT}, 0),
+        ("wander", {"sigma_corr": 0.7, "tau_corr": 30}, 0),
+    ],
+)
+def test_auto(race, fault, terms, slope):
+    plain, y = (fn.simulate(dataclasses.replace(NOISY, sigma=0.3, **own), 10**6, dt=DT, seed=0) for own in ({}, terms))
+    y += slope * np.linspace(0, 1, len(y))
+    assert "auto" in fn.fit(y, dt=DT, auto=True).details
+    ours, theirs = lambda: fn.fit(y, dt=DT, auto=True), lambda: fn.fit(plain, dt=DT)
+    race(f"`auto=True` on {fault}, 10⁶ samples", ours, "a plain fit", theirs, at_most=100, repeats=2)
+
+
 def test_fit_each(race):
     paths = fn.simulate(NOISY, 16_801, dt=0.05, seed=0, paths=400)
     ours, theirs = lambda: fn.fit_each(paths, dt=0.05), lambda: [fn.fit(y, dt=0.05) for y in paths]

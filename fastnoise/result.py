@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
     from fastnoise.data.baseline import Baseline
 
-FLAGS = ("not_converged", "noise_only", "too_smooth", "poor_fit", "too_short", "no_noise")  # gravest first
+FLAGS = (  # gravest first
+    *("not_converged", "noise_only", "not_stationary", "too_smooth", "poor_fit", "ambiguous"),
+    *("too_coarse", "too_short", "no_noise"),
+)
 
 
 def spelt(bits: int, names: Sequence[str] = FLAGS) -> str:
@@ -50,6 +53,7 @@ class Fit:
         first_estimate: the uncorrected model that the paper starts from.
         verdicts: for each flag, what it means here and what to try.
         notes: whatever else the reader of the result should know.
+        advice: keywords for `fit` that were tried on this series and fit it better, best first.
         n, gaps, segments: samples used, samples missing or left out, and separate trajectories.
         dt: the time between samples.
         fixed: the names of the parameters that were held.
@@ -71,6 +75,7 @@ class Fit:
     unit: str | None
     time_unit: str | None
     details: dict[str, Any] = field(default_factory=dict)
+    advice: list[dict[str, Any]] = field(default_factory=list)
     # Intervals are built on σ², whose error stays finite at 0: their centre, covariance and degrees of freedom
     _pivot: Floats
     _covariance: Floats
@@ -161,7 +166,7 @@ class Fit:
             "name",
             "unit",
         )
-        result = {name: getattr(self, name) for name in (*names, "fixed", "verdicts", "notes", "covariance")}
+        result = {name: getattr(self, name) for name in (*names, "fixed", "verdicts", "notes", "advice", "covariance")}
         result |= {"flags": list(self.verdicts), "interval": self.interval()}
         result |= {"exposure": self.model.exposure, "baseline": self._baseline and self._baseline.summary()}
         result["first_estimate"] = self.first_estimate._values(self._parameters)

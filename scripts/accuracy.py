@@ -1,6 +1,6 @@
 """Measure bias, precision, coverage and verdicts by Monte Carlo, and rewrite the tables of docs/accuracy.md.
 
-    python scripts/accuracy.py                         every table; about half an hour on two cores
+    python scripts/accuracy.py                         every table; about an hour on two cores
     python scripts/accuracy.py processes --seeds 10    one table, quickly; with --seeds it is only printed
 
 Seeds are 0, 1, 2, … in every case.
@@ -18,6 +18,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import accuracy_cases as cases
+import fault_cases
 import instrument_cases
 import numpy as np
 from accuracy_cases import Case
@@ -26,6 +27,7 @@ from scipy.ndimage import uniform_filter1d
 
 import fastnoise as fn
 from fastnoise import progress
+from fastnoise.fitting.diagnosis.verdicts import MISFITS
 from fastnoise.kernels.runtime.compile import serial
 from fastnoise.result import FLAGS
 from fastnoise.sweeps import blas
@@ -33,7 +35,7 @@ from fastnoise.sweeps import blas
 Rows = Iterator[list[str]]
 SIGMAS = (0.25, 1.0, 2.0, 3.0)
 METHODS = ("lind", "moments", "likelihood")
-USUAL = ["converged", "worst bias / scatter", "95% intervals cover", "`poor_fit` or `too_smooth`", "`no_noise`"]
+USUAL = ["converged", "worst bias / scatter", "95% intervals cover", "flagged for a misfit", "`no_noise`"]
 
 
 def _alone(work: Callable[[int], Any], seed: int) -> Any:
@@ -85,7 +87,7 @@ class Outcome:
             f"{np.mean([fit.converged for fit in self.fits]):.0%}",
             f"{np.max(abs(errors.mean(0)) / errors.std(0, ddof=1)):.2f}",
             f"{self.coverage.mean():.1%}",
-            self.share("poor_fit", "too_smooth"),
+            self.share(*MISFITS),
             self.share("no_noise"),
         ]
 
@@ -139,11 +141,11 @@ def short(seeds: int) -> Rows:
 
 
 def wrong_models(seeds: int) -> Rows:
-    yield ["case", "`poor_fit` or `too_smooth`", "`noise_only`", "mean σ / truth"]
+    yield ["case", "flagged for a misfit", "`noise_only`", "mean σ / truth"]
     for case in cases.wrong_models():
         outcome = Outcome.of(case, seeds)
         sigma = 1 + outcome.errors[:, 0].mean() / outcome.truth["sigma"]
-        yield [case.label, outcome.share("poor_fit", "too_smooth"), outcome.share("noise_only"), f"{sigma:.3f}"]
+        yield [case.label, outcome.share(*MISFITS), outcome.share("noise_only"), f"{sigma:.3f}"]
 
 
 def _choose_and_smooth(model: fn.Model, seed: int) -> tuple[bool, float, float, float]:
@@ -192,6 +194,42 @@ def instrument(seeds: int) -> Rows:
             ]
 
 
+def faults(seeds: int) -> Rows:
+    yield [
+        "process",
+        "fault",
+        *(f"{what}, n = {n}" for n in ("2·10⁴", "2·10⁵") for what in ("fooled", "by `auto`", "advice is right")),
+    ]
+    for process, (fault, sizes) in itertools.product(fault_cases.MODELS, fault_cases.FAULTS.items()):
+        cells = []
+        for n in 20_000, 200_000:
+            found = np.array([each_seed(fault_cases.Fault(process, fault, size, n).outcome, seeds) for size in sizes])
+            wrong, *fooled, mended = found.mean(1).T
+            cells += [
+                f"{share.max():.0%}" + f" at {sizes[share.argmax()]:g}" * bool(share.max() > 0.05) for share in fooled
+            ]
+            cells.append(f"{mended.sum() / wrong.sum():.0%}" if wrong.sum() > 0.2 else "no harm")
+        yield [process, fault, *cells]
+
+
+def _flagged(case: Case, seed: int) -> tuple[bool, bool]:
+    fit = replace(case, options=case.options | {"auto": True}).fit(seed)
+    return bool(fit.flags - {"no_noise"}) or "auto" in fit.details, "auto" in fit.details
+
+
+def false_alarms(seeds: int) -> Rows:
+    lengths = 2000, 20_000, 10**6
+    yield ["process", "method", *(f"n = {n:,}" for n in lengths)]
+    for (name, (model, spread)), method in itertools.product(
+        (cases.PROCESSES | {"benchmark": (cases.BENCHMARK, 0.7)}).items(), METHODS[1:]
+    ):
+        cells = []
+        for n in lengths[: 2 if method == "likelihood" else 3]:
+            case = Case(name, replace(model, sigma=0.3 * spread), n, 0.2 if n < 10**4 else 0.05, {"method": method})
+            cells.append("{:.1%}, {:.1%}".format(*np.mean(each_seed(functools.partial(_flagged, case), seeds), axis=0)))
+        yield [name, f"`{method}`", *cells, *[""] * (len(lengths) - len(cells))]
+
+
 TABLES: dict[str, tuple[Callable[[int], Rows], int]] = {
     "processes": (functools.partial(_listed, cases.processes("moments")), 200),
     "damaged": (functools.partial(_listed, cases.damaged()), 200),
@@ -203,6 +241,9 @@ TABLES: dict[str, tuple[Callable[[int], Rows], int]] = {
     "degrees": (degrees, 20),
     "benchmark": (benchmark, 100),
     "instrument": (instrument, 100),
+    "faults": (faults, 100),
+    "false-alarms": (false_alarms, 200),
+    "even": (functools.partial(_listed, cases.even_degrees()), 200),
 }
 
 

@@ -119,3 +119,10 @@ def extremes() -> list[Case]:
     model = replace(PROCESSES["Ornstein–Uhlenbeck"][0], sigma=0.5)
     sizes = [(500, 3), (500, 10), (2000, 10), (10**5, 3), (10**6, 1000), (10**7, 10**4)]
     return [Case(f"n = {n:,}, {per:,} samples", model, n, 1 / per) for n, per in sizes]
+
+
+def even_degrees() -> list[Case]:
+    return [
+        Case("D1 = x − x², D2 = 0.1x²", fn.Model([0, 1, -1], [0, 0, 0.1], 0.2), 200_000, 0.02),
+        Case("D1 = x − x², D2 = 0.008, which can escape", fn.Model([0, 1, -1], [0.008, 0, 0], 0.05), 200_000, 0.02),
+    ]

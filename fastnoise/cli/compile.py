@@ -47,7 +47,8 @@ def _fit() -> None:
         fn.conditional_moments(y, dt=0.1)
         for method in "moments", "lind":
             fn.fit(y, dt=0.1, method=method, drift_degree=degree)
-    fn.fit(y, dt=0.1, drift_degree=degree, response="fit", noise="wander", trend=1, period=10)
+        fn.fit(y, dt=0.1, drift_degree=degree, response="fit", noise="wander", trend=1, period=10)
+        fn.fit(y + np.linspace(0, 3, len(y)), dt=0.1, drift_degree=degree, auto=True)
     add_tiles(np.zeros((1, 1)), 0, 1, np.zeros((1, 1)))  # which only a series of millions would reach
     fn.Model([0, -1], [1], 0.3).m1(0.0)
 
@@ -59,6 +60,7 @@ def _likelihood() -> None:
         fn.smooth(y, model, dt=0.1)
         fn.log_likelihood(y, model, dt=0.1)
         fn.fit(y, dt=0.1, method="likelihood", drift_degree=degree, diffusion_degree=0)
+    fn.fit(y, dt=0.1, method="likelihood", diffusion_degree=0, response="fit", noise="wander")
 
 
 def _sweep() -> None:

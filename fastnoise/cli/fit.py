@@ -4,6 +4,7 @@ examples:
   fastnoise fit wind.csv --column speed --period day,year
   fastnoise fit bead.txt --column 1 --dt 0.001 --method likelihood --plot bead.png
   fastnoise fit bead.txt --column 1 --dt 0.001 --exposure dt --noise wander
+  fastnoise fit lake.csv --column oxygen --auto
   fastnoise fit nao.csv --from 1958-01-01 --to 2003-12-31 --json
   fastnoise fit core.csv --drift-degree 3 --fixed sigma=0.1 --out core.h5
 """

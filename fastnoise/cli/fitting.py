@@ -77,6 +77,7 @@ def add_model(parser: argparse.ArgumentParser, method: str) -> None:
         group.add_argument(
             flag, type=_assignments, action="append", metavar="P=V", help=f"{purpose}, such as sigma=0.1"
         )
+    group.add_argument("--auto", action="store_true", help="if the fit is flagged, take the best advice")
     group = parser.add_argument_group("the instrument (times are in the unit of dt)")
     group.add_argument("--exposure", type=_time_or_word, metavar="T", help="each sample is a mean over T; dt for all")
     group.add_argument("--response", type=_time_or_word, metavar="T", help="the time constant of a slow sensor, or fit")
@@ -92,7 +93,7 @@ def add_baseline(parser: argparse.ArgumentParser) -> None:
 
 def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
     chosen = {name: getattr(arguments, name) for name in ("method", "drift_degree", "diffusion_degree", "lags", "bins")}
-    chosen |= {name: getattr(arguments, name) for name in ("exposure", "response", "noise", "trend", "period")}
+    chosen |= {name: getattr(arguments, name) for name in ("exposure", "response", "noise", "trend", "period", "auto")}
     for name in "fixed", "start":
         chosen[name] = {key: value for given in getattr(arguments, name) or () for key, value in given.items()}
     return chosen

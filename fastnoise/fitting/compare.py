@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from fastnoise import checks, progress
-from fastnoise.data.source import as_source
-from fastnoise.fitting.fit import fit
+from fastnoise.data.source import Source, as_source
+from fastnoise.fitting.attempt import attempt
+from fastnoise.fitting.finish import finish
+from fastnoise.fitting.options import check_options
 from fastnoise.result import Fit, plain
 
 CRITERIA = ("bic", "aic")
@@ -75,6 +77,12 @@ def _likelihood(result: Fit) -> float:
     return result.details["log_likelihood"]
 
 
+def _unadvised(source: Source, dt: float | None, **keywords: Any) -> Fit:
+    """Most candidates are flagged, and need no advice."""
+    done = attempt(check_options("likelihood", **keywords), source, dt)
+    return finish(done.problem, done.estimate, done.diagnosis)
+
+
 def _at_least_as_likely(nested: list[Fit], run: Callable[..., Fit]) -> Fit:
     """A model that ends below one that it contains has found a local maximum, so it starts again from that one."""
     result = run()
@@ -123,7 +131,7 @@ def compare_degrees(
             ]
             options: dict[str, Any] = {"dt": dt, "drift_degree": pair[0], "diffusion_degree": pair[1], "fixed": fixed}
             options |= {"trend": trend, "period": period}
-            fits[pair] = _at_least_as_likely(nested, functools.partial(fit, source, method="likelihood", **options))
+            fits[pair] = _at_least_as_likely(nested, functools.partial(_unadvised, source, **options))
             advance(1)
     order = sorted(fits, key=lambda pair: (not fits[pair].converged, fits[pair].details[criterion]))
     return Comparison({pair: fits[pair] for pair in order}, criterion)

@@ -77,8 +77,7 @@ def details_of(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> di
     figures = {
         "F": estimate.solution.paper_cost if estimate.match and problem.options.request.paper else None,
         "relaxation": estimate.match and estimate.match.relaxation * problem.dt,
-        "sigma_bound": diagnosis.sigma_bound,
-        "suggested_lags": diagnosis.suggested_lags,
+        **diagnosis.figures,
     }
     details = _tables(problem, estimate) | {name: value for name, value in figures.items() if value is not None}
     if problem.options.has_instrument or problem.baseline:

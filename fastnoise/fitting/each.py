@@ -15,11 +15,13 @@ from numpy.typing import ArrayLike
 from fastnoise import checks, progress
 from fastnoise._types import Floats, Ints
 from fastnoise.data.source import Source, as_source
-from fastnoise.fitting.diagnosis import diagnose
-from fastnoise.fitting.estimators import check_method, estimator
+from fastnoise.fitting.advice import advised
+from fastnoise.fitting.attempt import attempt
+from fastnoise.fitting.diagnosis.verdicts import MISFITS
+from fastnoise.fitting.estimators import check_method
 from fastnoise.fitting.finish import in_units
 from fastnoise.fitting.options import Options, check_options
-from fastnoise.fitting.problem import FEWEST_SAMPLES, pose, sample_for
+from fastnoise.fitting.problem import FEWEST_SAMPLES, prepared
 from fastnoise.kernels.fitting.finish import COVARIANCE, FIRST, PIVOT, THETA
 from fastnoise.kernels.fitting.rows import FACTS, fit_rows
 from fastnoise.kernels.runtime.compile import thread_count
@@ -35,6 +37,7 @@ SUFFIXES = ("", "_stderr", "_low", "_high", "_first")  # of a parameter's column
 _SAMPLES = 2**21  # for each thread between returns to Python, where Ctrl-C is heard
 _FIT = 10**5  # samples whose pass takes as long as the rest of a fit
 _BITS = np.array([1 << FLAGS.index(name) if name in FLAGS else 0 for name in FACTS])
+_MENDABLE = sum(1 << FLAGS.index(name) for name in ("not_converged", "too_coarse", "too_short", *MISFITS))
 
 
 class Outcomes(NamedTuple):
@@ -69,15 +72,14 @@ def _side_by_side(options: Options, ready: list[tuple[Sample, float]]) -> tuple[
 
 
 def _alone(options: Options, source: Source, dt: float | None) -> tuple[Floats, float, int]:
-    """The same steps as `fit`, without advice or words: the numbers, their freedom, and the flags."""
-    problem = pose(options, source, dt)
-    estimate = estimator(options.method)(problem)
-    diagnosis = diagnose(problem, estimate, advise=False)
-    return (
-        in_units(problem, estimate, diagnosis),
-        estimate.freedom,
-        sum(1 << FLAGS.index(flag) for flag in diagnosis.verdicts),
-    )
+    """The same steps as `fit`, with advice only for `auto`: the numbers, their freedom, and the flags."""
+    done = attempt(options, source, dt)
+    done = advised(done, source, dt) if options.auto else done
+    numbers, names = in_units(done.problem, done.estimate, done.diagnosis), done.problem.parameters.names
+    picks = np.array([[name == other for other in names] for name in options.parameters.names], float)
+    if names != options.parameters.names:
+        numbers = np.vstack([numbers[:COVARIANCE] @ picks.T, picks @ numbers[COVARIANCE:] @ picks.T])
+    return numbers, done.estimate.freedom, sum(1 << FLAGS.index(flag) for flag in done.flags)
 
 
 def _tabulate(options: Options, numbers: Floats, freedom: Floats, flags: Ints) -> Floats:
@@ -100,12 +102,14 @@ def fit_batch(options: Options, batch: Sequence[Any], dt: float | None) -> Outco
         try:
             sources[k] = source = as_source(y)
             if options.is_one_kernel and len(source) <= IN_MEMORY:
-                ready[k] = sample_for(options, source), source.step(dt)
+                _, step, sample, _ = prepared(options, source, dt)
+                ready[k] = sample, step
         except ValueError as error:
             errors[k] = error
     if rows := list(ready):
         numbers[rows], facts = _side_by_side(options, list(ready.values()))
         freedom[rows], flags[rows] = facts[:, FACTS.index("freedom")], facts @ _BITS
+        freedom[flags & (_MENDABLE if options.auto else 0) != 0] = 0
     for k in (k for k in sources if not (freedom[k] or errors[k])):
         try:
             numbers[k], freedom[k], flags[k] = _alone(options, sources[k], dt)
@@ -168,14 +172,18 @@ def fit_each(
     noise: str = "white",
     trend: int | None = None,
     period: float | str | Sequence[float | str] | None = None,
+    auto: bool = False,
 ) -> pd.DataFrame:
     """Fit many series, each on its own. The numbers and flags are those of `fit`, with no advice or tables.
+
+    So `ambiguous`, which needs the advice, comes only with `auto`.
 
     Args:
         series: a 2-D array with a series in each row, or a list of anything that `fit` takes.
         dt: the time between samples, unless each series carries it.
         method, drift_degree, diffusion_degree, lags, bins, fixed, start: as for `fit`.
         exposure, response, noise, trend, period: likewise.
+        auto: as for `fit`. The columns stay those of the model that was asked for, whatever terms a series gains.
 
     Returns:
         A row for each series. Each parameter has its estimate, such as `d11`, then `d11_stderr`, the 95% interval
@@ -192,6 +200,7 @@ def fit_each(
         drift_degree,
         diffusion_degree,
         noise,
+        auto,
         lags=lags,
         bins=bins,
         fixed=fixed,

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,17 +20,33 @@ from fastnoise.result import FLAGS, Fit
 
 
 def _near(problem: Problem, values: Floats, notes: list[str]) -> float | None:
-    """The data's centre, where the model could live on other intervals too; or a note on why it lives on none."""
+    """The data's centre, where the model could live on other intervals too; with a note if it lives on none."""
     _, drift, diffusion = problem.parameters.split(values)
     try:
         interval = support(tuple(drift.tolist()), tuple(diffusion.tolist()), problem.plan.centre)
     except NotStationaryError as error:
         notes.append(
-            f"`simulate` will refuse this fit, as {error}. The polynomials describe only the range of the data; "
-            "try other degrees, or fix the leading coefficient."
+            f"The polynomials describe only the range of the data: {error}. "
+            "`simulate` runs this fit only while x stays in a well."
         )
-        return None
+        return problem.plan.centre
     return None if math.isinf(interval[0]) and math.isinf(interval[1]) else problem.plan.centre
+
+
+def _exposure_note(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> list[str]:
+    """No test can see an exposure, which hides about D2·exposure/3 of σ² (Berglund, 2010)."""
+    options, (noise, _, diffusion) = problem.options, problem.parameters.split(estimate.solution.theta)
+    if options.exposure or "response" in options.parameters.terms or "sigma" in options.fixed or diagnosis.verdicts:
+        return []
+    bend = diffusion[2] * problem.setup.pilot.signal if len(diffusion) > 2 else 0.0
+    hidden, index = (diffusion[0] + max(bend, 0.0)) / 3, problem.parameters.noise
+    if not (hidden > 0 and hidden**2 > diagnosis.covariance[index, index]):
+        return []
+    sigma = math.sqrt(noise + hidden) * problem.plan.scale
+    return [
+        f"If each sample is a mean over its step, as from a camera, σ is about {sigma:.4g}. No test can tell; "
+        'if it is, give exposure="dt" (--exposure dt).'
+    ]
 
 
 def in_units(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> Floats:
@@ -41,12 +59,12 @@ def in_units(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> Floa
     return out
 
 
-def finish(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> Fit:
+def finish(problem: Problem, estimate: Estimate, diagnosis: Diagnosis, advice: Sequence[dict[str, Any]] = ()) -> Fit:
     parameters, about, centre, scale = problem.parameters, problem.source.about, problem.plan.centre, problem.plan.scale
     numbers, verdicts, notes, near = (
         in_units(problem, estimate, diagnosis),
         diagnosis.verdicts,
-        list(diagnosis.notes),
+        [*problem.notes, *diagnosis.notes],
         None,
     )
     values, used, spikes = parameters.values(numbers[:COVARIANCE]), estimate.n, estimate.spikes
@@ -54,6 +72,7 @@ def finish(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> Fit:
         near = _near(problem, values[THETA], notes)
         if abs(centre / scale) ** max(parameters.drift_degree, parameters.diffusion_degree) > 1e13:
             notes.append("The series lies so far from 0 that its coefficients lose digits; subtract its mean first.")
+        notes += _exposure_note(problem, estimate, diagnosis)
     if len(spikes):
         notes.append(
             f"{counted(spikes, 'spike')}, far from all neighbours, left out at sample {listed(spikes)} "
@@ -74,6 +93,7 @@ def finish(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> Fit:
         unit=about.unit,
         time_unit=about.time_unit if about.dt is None or math.isclose(about.dt, problem.dt) else None,
         details=details_of(problem, estimate, diagnosis),
+        advice=list(advice),
         _pivot=numbers[PIVOT],
         _covariance=numbers[COVARIANCE:],
         _freedom=estimate.freedom,

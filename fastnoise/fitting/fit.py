@@ -1,4 +1,4 @@
-"""`fit`: pose, estimate, diagnose, finish."""
+"""`fit`: pose, estimate and diagnose; advise, if that went badly; and finish."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from fastnoise.data.source import as_source
-from fastnoise.fitting.diagnosis import diagnose
-from fastnoise.fitting.estimators import check_method, estimator
+from fastnoise.fitting.advice import advised
+from fastnoise.fitting.attempt import attempt
+from fastnoise.fitting.estimators import check_method
 from fastnoise.fitting.finish import finish
 from fastnoise.fitting.options import check_options
-from fastnoise.fitting.problem import pose
 from fastnoise.model import Model
 from fastnoise.result import Fit
 
@@ -33,6 +33,7 @@ def fit(
     noise: str = "white",
     trend: int | None = None,
     period: float | str | Sequence[float | str] | None = None,
+    auto: bool = False,
 ) -> Fit:
     """Recover σ, the drift D1 and the diffusion D2 from a noisy series.
 
@@ -51,6 +52,7 @@ def fit(
         noise: what there is beside white noise: "correlated", faster than the process, or "wander", slower.
         trend: the degree of a polynomial in time, which is taken off the series.
         period: of a cycle that is taken off too, or a list of them; with a time axis also "day" or "year".
+        auto: whether a fit that is flagged gives way to the best of its `advice`.
 
     Returns:
         The estimates with their errors. Read its `flags`, or print it, before you use them.
@@ -63,6 +65,7 @@ def fit(
         drift_degree,
         diffusion_degree,
         noise,
+        auto,
         lags=lags,
         bins=bins,
         fixed=fixed,
@@ -72,7 +75,6 @@ def fit(
         trend=trend,
         period=period,
     )
-    problem = pose(options, as_source(y), dt)
-    estimate = estimator(method)(problem)
-    diagnosis = diagnose(problem, estimate)
-    return finish(problem, estimate, diagnosis)
+    source = as_source(y)
+    done = advised(attempt(options, source, dt), source, dt)
+    return finish(done.problem, done.estimate, done.diagnosis, done.advice)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,11 @@ from fastnoise.data.baseline import Periods, check_baseline
 from fastnoise.kernels.fitting.posing import Request
 from fastnoise.model import Model
 from fastnoise.model.parameters import TERMS, Parameters, parameters_of, terms_of
+from fastnoise.result import plain
 from fastnoise.summary.choices import check_bins, check_lags, each_lag
 
 _NODES = 160  # of the backward equation's grid, for five digits
-_ALL_STARTS = 7
+_DEFAULTS = {"method": "moments", "drift_degree": 1, "diffusion_degree": 2, "noise": "white"}
 _NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int64)
 
 
@@ -34,6 +35,9 @@ class Options:
     noise: str
     trend: int
     periods: Periods
+    auto: bool = False
+    hasty: bool = False  # to screen a cause for advice: one start, few steps, and no profile
+    keywords: dict[str, Any] = field(default_factory=dict)  # those that are not the default, as plain types
 
     @property
     def variant(self) -> tuple[bool | None, int | None]:
@@ -62,21 +66,25 @@ class Options:
 
 
 def check_options(
-    method: str, drift_degree: int = 1, diffusion_degree: int = 2, noise: Any = "white", **others: Any
+    method: str,
+    drift_degree: int = 1,
+    diffusion_degree: int = 2,
+    noise: Any = "white",
+    auto: Any = False,
+    **others: Any,
 ) -> Options:
     """The arguments are those of `fit`."""
-    if (
-        type(drift_degree) is type(diffusion_degree) is int
-        and type(noise) is str
-        and all(v is None for v in others.values())
-    ):
-        return _plain_options(method, drift_degree, diffusion_degree, noise)
-    return _checked(method, drift_degree, diffusion_degree, noise, **others)
+    if not isinstance(auto, bool | np.bool_):
+        raise ValueError(f"auto is {auto!r}; give True or False")
+    simple = type(drift_degree) is type(diffusion_degree) is int and type(noise) is str
+    if simple and all(value is None for value in others.values()):
+        return _plain_options(method, drift_degree, diffusion_degree, noise, bool(auto))
+    return _checked(method, drift_degree, diffusion_degree, noise, bool(auto), **others)
 
 
 @functools.lru_cache(maxsize=64)
-def _plain_options(method: str, drift_degree: int, diffusion_degree: int, noise: str) -> Options:
-    return _checked(method, drift_degree, diffusion_degree, noise)
+def _plain_options(method: str, drift_degree: int, diffusion_degree: int, noise: str, auto: bool) -> Options:
+    return _checked(method, drift_degree, diffusion_degree, noise, auto)
 
 
 def _time_or(word: str, name: str, value: Any) -> Any:
@@ -115,6 +123,7 @@ def _checked(
     drift_degree: int,
     diffusion_degree: int,
     noise: Any,
+    auto: bool,
     lags: Any = None,
     bins: Any = None,
     fixed: Any = None,
@@ -139,6 +148,19 @@ def _checked(
     bins = check_bins(bins, least=max(3, max(degrees) + 1))
     lags = check_lags(lags, least=(1 if "sigma" in held and not paper else 2) + len(set(parameters.terms) - set(held)))
     last_lag = 0 if lags is None else int(np.max(lags))
+    degree, periods = check_baseline(trend, period)
+    given = {"method": method, "drift_degree": degrees[0], "diffusion_degree": degrees[1], "lags": lags, "bins": bins}
+    given |= {"fixed": {name: held[name] for name in held if name != "response" or response == "fit"}, "start": begin}
+    given |= {
+        "exposure": exposure or None,
+        "response": response,
+        "noise": noise,
+        "trend": degree or None,
+        "period": list(periods),
+    }
+    keywords = {
+        name: plain(value) for name, value in given.items() if plain(value) not in (None, [], {}, _DEFAULTS.get(name))
+    }
     lags = each_lag(lags) if paper else lags
     request = Request(
         paper=paper,
@@ -151,8 +173,7 @@ def _checked(
         edges=bins if isinstance(bins, np.ndarray) else _NO_FLOATS,
         longest=lags if isinstance(lags, int) else 0,
         lags=lags if isinstance(lags, np.ndarray) else _NO_INTS,
-        most_starts=_ALL_STARTS,
     )
     return _require_method(
-        Options(method, parameters, held, last_lag, request, exposure, noise, *check_baseline(trend, period))
+        Options(method, parameters, held, last_lag, request, exposure, noise, degree, periods, auto, keywords=keywords)
     )

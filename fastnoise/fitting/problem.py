@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from fastnoise._types import Floats
 from fastnoise.data.baseline import Baseline
 from fastnoise.data.source import Source
 from fastnoise.fitting import timescales
-from fastnoise.fitting.options import Options, check_options
+from fastnoise.fitting.options import Options
 from fastnoise.kernels.fitting import posing
 from fastnoise.kernels.fitting.posing import Setup
 from fastnoise.kernels.summary.tiles import Plan
 from fastnoise.model.parameters import Parameters
 from fastnoise.summary.choices import require_room
+from fastnoise.summary.repairs import Repaired, repaired
 from fastnoise.summary.sample import Sample, take_sample
 from fastnoise.summary.timescales import Guess
 
@@ -33,6 +34,7 @@ class Problem:
         plan, marks: the bins and lags to sum, and the bins' edges as the model must see them.
         guesses: the pilots of a model with an instrument, best first.
         baseline: what was taken off the series; `source` and `sample` are the rest.
+        notes: on what was put right in the series before the fit, or is odd about it.
     """
 
     options: Options
@@ -44,6 +46,7 @@ class Problem:
     marks: Floats
     guesses: tuple[Guess, ...] = ()
     baseline: Baseline | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def exposure(self) -> float:
@@ -69,45 +72,33 @@ class Problem:
         guess = timescales.guesses_for(self.options, self.sample, self.setup.pilot, self.dt, white=True)[0]
         return timescales.theta_of(self.parameters, guess)
 
-    def with_degrees(self, drift_degree: int, diffusion_degree: int, most_starts: int) -> Problem:
-        """The same bins and lags under another model, for exact moments with only the instrument fixed."""
-        old = self.options
-        response = old.fixed.get("response", "fit") if "response" in self.parameters.terms else None
-        options = check_options(
-            "moments", drift_degree, diffusion_degree, old.noise, exposure=old.exposure, response=response
-        )
-        options = replace(options, request=options.request._replace(most_starts=most_starts))
-        return replace(
-            _posed(options, self.source, self.dt, self.sample), plan=self.plan, marks=self.marks, baseline=self.baseline
-        )
 
-
-def sample_for(options: Options, source: Source) -> Sample:
+def prepared(options: Options, source: Source, dt: float | None) -> Repaired:
     """Raises for a series that is too short for the request, constant or infinite."""
-    sample = take_sample(source, FEWEST_SAMPLES)
-    require_room(options.last_lag, source.longest)
-    return sample
+    ready = repaired(source, source.step(dt), FEWEST_SAMPLES)
+    require_room(options.last_lag, ready.source.longest)
+    return ready
 
 
-def _posed(options: Options, source: Source, dt: float, sample: Sample) -> Problem:
+def _posed(options: Options, ready: Repaired, baseline: Baseline | None) -> Problem:
+    source, dt, sample, notes = ready
     sizes = len(source), len(source.breaks) - 1, source.longest
     setup, plan, marks = posing.pose(options.request, sample.values, sample.breaks, sample.ordered, *sizes, dt)
     if math.isnan(setup.pilot.relaxation):
         raise ValueError("y has almost no samples in a row; give longer segments, or fewer gaps")
     if not options.has_instrument:
-        return Problem(options, source, dt, sample, setup, plan, marks)
+        return Problem(options, source, dt, sample, setup, plan, marks, (), baseline, notes)
     guesses = timescales.guesses_for(options, sample, setup.pilot, dt)
     setup, plan = timescales.refined(options, setup, plan, guesses[0], source.longest)
-    return Problem(options, source, dt, sample, setup, plan, marks, guesses)
+    return Problem(options, source, dt, sample, setup, plan, marks, guesses, baseline, notes)
 
 
 def pose(options: Options, source: Source, dt: float | None) -> Problem:
-    step = source.step(dt)
+    ready = prepared(options, source, dt)
     if not options.has_baseline:
-        return _posed(options, source, step, sample_for(options, source))
+        return _posed(options, ready, None)
     from fastnoise.summary.baseline import fit_baseline, less_baseline  # so that a plain fit loads none of its kernels
 
-    sample_for(options, source)  # a series that is constant, say, is refused as that
-    baseline = fit_baseline(source, step, options.trend, options.periods)
-    source = less_baseline(source, baseline)
-    return replace(_posed(options, source, step, sample_for(options, source)), baseline=baseline)
+    baseline = fit_baseline(ready.source, ready.dt, options.trend, options.periods)
+    rest = less_baseline(ready.source, baseline)
+    return _posed(options, ready._replace(source=rest, sample=take_sample(rest, FEWEST_SAMPLES)), baseline)

@@ -86,4 +86,4 @@ def starts(options: Options, setup: Setup, pilots: tuple[Guess, ...], guess: Flo
     points = posing.starts(options.request, setup, guess if len(guess) else own[0])
     given = int(np.isfinite(options.request.start).any()) + 1
     points[given:, terms] = own[0][terms]
-    return [*points[:given], *own[not len(guess) :], *points[given + 1 :]][: options.request.most_starts]
+    return [*points[:given], *own[not len(guess) :], *points[given + 1 :]]

@@ -135,6 +135,11 @@ class Model:
     def _table(self) -> stationary.Density:
         return stationary.density(self.drift, self.diffusion, self.near)
 
+    @property
+    def _well(self) -> stationary.Density:
+        """Where paths start."""
+        return stationary.density_or_well(self.drift, self.diffusion, self.near)
+
     def density(self, x: ArrayLike) -> Any:
         """The stationary density of the hidden x.
 

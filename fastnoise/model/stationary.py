@@ -101,11 +101,22 @@ class Density:
     Attributes:
         origin: the point that the table is measured from, so that an offset costs no digits.
         drift, diffusion, low, high, edges: the model, its support and the panels, in x − origin.
+        rims: for a well with a way out, which of the two ends are its rims rather than the support's.
     """
 
-    def __init__(self, drift: Coefficients, diffusion: Coefficients, low: float, high: float) -> None:
+    def __init__(
+        self,
+        drift: Coefficients,
+        diffusion: Coefficients,
+        low: float,
+        high: float,
+        rims: tuple[bool, bool] = (False, False),
+    ) -> None:
         turns = roots(add(drift, -derivative(diffusion))).real
-        ends = [end for end in (low, high) if math.isfinite(end)]
+        ends, self.rims = (
+            [end for end, rim in zip((low, high), rims, strict=True) if math.isfinite(end) and not rim],
+            rims,
+        )
         self.origin = origin = float(min([*ends, *turns[(turns > low) & (turns < high)]] or [0.0], key=abs))
         self.drift, self.diffusion = trim(shift(drift, origin)), trim(shift(diffusion, origin))
         self.low, self.high = low - origin, high - origin
@@ -208,3 +219,29 @@ class Density:
 @functools.lru_cache(maxsize=64)
 def density(drift: tuple[float, ...], diffusion: tuple[float, ...], near: float | None) -> Density:
     return Density(drift, diffusion, *support(drift, diffusion, near))
+
+
+@functools.lru_cache(maxsize=64)
+def density_or_well(drift: tuple[float, ...], diffusion: tuple[float, ...], near: float | None) -> Density:
+    """Where there is no stationary density, that of x between the rims of a well which it leaves only rarely."""
+    try:
+        return density(drift, diffusion, near)
+    except NotStationaryError:
+        d1, d2 = trim(drift), trim(diffusion)
+        zeros, walls = [root for root, count in _real_roots(d1) if count % 2], _real_roots(d2)
+        wells = [x for x in zeros if evaluate(derivative(d1), x) < 0 < evaluate(d2, x)]
+        if not wells:
+            raise
+        well, ends, rims = min(wells, key=lambda x: abs(x - (near or 0.0))), [], []
+        for side in -1, 1:
+            end, count = min(
+                [wall for wall in walls if side * (wall[0] - well) > 0],
+                key=lambda wall: side * wall[0],
+                default=(side * math.inf, 0),
+            )
+            rims.append(bool(_fault_at_root(d1, d2, end, count, side) if count else _fault_at_infinity(d1, d2, side)))
+            between = [x for x in zeros if 0 < side * (x - well) < side * (end - well)]
+            if rims[-1] and not between:
+                raise
+            ends.append(max(between, key=lambda x: side * x) if rims[-1] else end)
+        return Density(drift, diffusion, ends[0], ends[1], (rims[0], rims[1]))

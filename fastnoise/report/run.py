@@ -69,7 +69,7 @@ def plot_run(run: Run) -> Figure:
         left.plot(np.arange(len(trace)) * run.dt, trace, color=GREY, linewidth=0.4)
         left.set(title=f"The first {len(trace):,} of {run.done:,} samples", xlabel="time", ylabel="y", xmargin=0)
         right.stairs(counts / (len(sample) * np.diff(edges)), edges, fill=True, color="0.85", label="observed y")
-        right.plot(x, run.model.density(x), color=ORANGE, linestyle="--", label="model, hidden x")
+        right.plot(x, np.exp(run.model._well.log(x)), color=ORANGE, linestyle="--", label="model, hidden x")
         right.set(title="Density", xlabel="y")
         right.set_ylim(0, 1.3 * right.get_ylim()[1])  # room for the legend
         right.legend(loc="upper right")

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastnoise._types import Floats
 from fastnoise.kernels.simulation.integrate import RATE_STEP, ROOT_ZONE, Scheme
-from fastnoise.model.polynomials import add, apply_generator, derivative, evaluate, trim
+from fastnoise.model.polynomials import add, apply_generator, derivative, evaluate, roots, trim
 from fastnoise.model.stationary import Density
 
 MAX_SUBSTEPS = 1_000_000
@@ -50,6 +50,28 @@ def _plain_zone(x: Floats, holds: np.ndarray, middle: float, low: float, high: f
     )
 
 
+def _limits(table: Density, middle: float) -> tuple[list[float], list[float]]:
+    """The ends of the support; and where a path has escaped, as far past a rim as the well is before it."""
+    support, lost = [], []
+    for side, end, is_rim in zip((-1, 1), (float(table.low), float(table.high)), table.rims, strict=True):
+        walls = (
+            [
+                root.real
+                for root in roots(table.diffusion)
+                if side * (root.real - end) > 0 and abs(root.imag) < 1e-6 * abs(root)
+            ]
+            if is_rim
+            else []
+        )
+        support.append(side * math.inf if is_rim else end)
+        lost.append(
+            side * min([side * (2 * end - middle), *(side * (end + 0.9 * (wall - end)) for wall in walls)])
+            if is_rim
+            else side * math.inf
+        )
+    return support, lost
+
+
 @functools.lru_cache(maxsize=64)
 def prepare(table: Density, dt: float, substeps: int | None, blurred: bool) -> tuple[Scheme, float]:
     """The scheme, and the number of samples in which two paths with the same deviates close in by e.
@@ -81,16 +103,16 @@ def prepare(table: Density, dt: float, substeps: int | None, blurred: bool) -> t
     skew = derivative(variance) / 4
     spread = trim(add(variance, -2 * np.convolve(skew, skew)))
 
-    x = table.edges
+    x, (low, high), (below, above) = table.edges, *_limits(table, float(np.median(bulk)))
     with np.errstate(over="ignore", invalid="ignore"):
         holds = exact | (_local_rate(drift, diffusion, x) * h <= 6 * RATE_STEP)
-        holds &= np.minimum(x - table.low, table.high - x) >= ROOT_ZONE * abs(evaluate(skew, x))
+        holds &= np.minimum(x - low, high - x) >= ROOT_ZONE * abs(evaluate(skew, x))
     likely = bulk[holds[np.minimum(np.searchsorted(x, bulk), len(x) - 1)]]
     middle = float(np.median(likely if len(likely) else bulk))
     zone = _plain_zone(x, holds, middle, table.low, table.high)
     scheme = Scheme(
         *(drift, diffusion, mean, spread, skew, means, variances),
-        *(h, substeps, table.origin, float(table.low), float(table.high), *zone),
+        *(h, substeps, table.origin, low, high, *zone, below, above),
     )
     d2, d2_slope = evaluate(diffusion, bulk), evaluate(derivative(diffusion), bulk)
     # The Lyapunov exponent is −E[(D1 − D2′/2)²/D2]; the cap keeps points beside a root from ruling it.

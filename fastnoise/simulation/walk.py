@@ -47,7 +47,7 @@ class Walk:
         paths: Sequence[int] | None = None,
         substeps: int | None = None,
     ) -> None:
-        table = require_model(model)._table
+        table = require_model(model)._well
         if substeps is not None:
             substeps = checks.whole("substeps", substeps, 1, MAX_SUBSTEPS)
         instrument = model._instrument.in_samples(checks.positive("dt", dt))
@@ -101,7 +101,18 @@ class Walk:
         while (torn := (starts[:, 1:].view(np.int64) != ends[:, :-1].view(np.int64)).any(2)).any():
             starts[:, 1:] = ends[:, :-1]
             ends[:, 1:][torn] = self._run(jobs[:, 1:][torn], starts[:, 1:][torn], out.reshape(-1))
+        if np.isnan(ends).any():
+            self._escaped(out)
         self.position, self.state = self.position + n, ends[:, -1].copy()
+
+    def _escaped(self, out: Floats) -> None:
+        """Raise, unless that happened only after the last sample."""
+        for path, sample in np.argwhere(np.isnan(out))[:1].tolist():
+            which = f"path {path}" if len(out) > 1 else "the path"
+            raise ValueError(
+                f"{which} escaped from its well at sample {self.position + sample:,}, as the model has no "
+                "stationary density. Simulate fewer samples, lower D2, or add a term to D1 that brings x back"
+            )
 
     def _run(self, jobs: Ints, starts: Floats, out: Floats) -> Floats:
         rows, x = jobs.reshape(-1, 5), starts.reshape(-1, starts.shape[-1]).copy()
@@ -135,7 +146,8 @@ def simulate(
         An array `(n,)`, or `(paths, n)` if `paths` is given.
 
     Raises:
-        ValueError: for bad arguments, or a model with no stationary density.
+        ValueError: for bad arguments, a model with neither a stationary density nor a well, or a path that
+            escapes from a well with a way out.
     """
     n = checks.whole("n", n, 1)
     count = 1 if paths is None else checks.whole("paths", paths, 1, 2**32)

@@ -106,7 +106,9 @@ def run_batch(batch: Batch, stop: threading.Event | None = None) -> tuple[NDArra
     with serial(), progress.hidden():
         for series in _series(batch, pause):
             for column, options in enumerate(checked):
-                together = len(series) if options.is_one_kernel else 1  # so that a pause is never far off
+                together = (
+                    len(series) if options.is_one_kernel and not options.auto else 1
+                )  # so that a pause is never far off
                 for k in range(0, len(series), together):
                     pause()
                     outcomes = fit_batch(options, series[k : k + together], batch.dt)

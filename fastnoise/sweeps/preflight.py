@@ -42,7 +42,7 @@ def check_points(study: Study, wanted: NDArray[np.bool_]) -> Ints:
                 model, dt = study.model_at(point), float(study.points["dt"][point])
                 key = model.drift, model.diffusion, dt, model._instrument.in_samples(dt).blurs
                 if key not in known:
-                    known[key] = prepare(model._table, dt, study.substeps, key[3])[0].substeps
+                    known[key] = prepare(model._well, dt, study.substeps, key[3])[0].substeps
             except ValueError as error:
                 place = f"at the grid point {study.label(point)}, " if study.axes else ""
                 raise ValueError(f"{place}{error}") from None

@@ -29,7 +29,7 @@ MAX_SAMPLES = 10**12
 MAX_FILE_BYTES = 2**22
 DEGREES = ("drift_degree", "diffusion_degree")
 SHARED_OPTIONS = (*DEGREES, "response", "noise")  # these decide the parameters, which all methods' rows share
-METHOD_OPTIONS = ("lags", "bins", "fixed", "start", "exposure", "trend", "period")
+METHOD_OPTIONS = ("lags", "bins", "fixed", "start", "exposure", "trend", "period", "auto")
 _MODEL_KEYS = ("drift", "diffusion", "sigma", "near", *Instrument._fields)
 _AXES = ("n", "dt", *parameters_of(checks.MAX_DEGREE, checks.MAX_DEGREE).names, *Instrument._fields)
 
@@ -94,6 +94,8 @@ def _plain_option(name: str, value: Any) -> Any:
     """As JSON has it, and in one spelling, so that the same study is known again. `fit` judges the values."""
     if name in ("exposure", "response", "noise"):
         return value if isinstance(value, str) else checks.real(name, value)
+    if name == "auto":
+        return value
     if name == "period":
         return list(check_baseline(None, value)[1])
     if isinstance(value, Model):

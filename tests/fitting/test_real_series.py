@@ -79,3 +79,13 @@ def test_with_outliers_it_has_the_optimum_of_a_kalman_filter_that_caps_them(name
     fit = fn.fit(y, dt=1, method="likelihood", diffusion_degree=0)
     assert fit.details["outliers"] > 0
     np.testing.assert_array_less(abs(values(fit.params) - start - best.x * sizes), values(fit.stderr))
+
+
+def test_auto_makes_the_tweezers_usable():
+    fit = fn.fit(fn.read_series(DATA / "optical_tweezers_Water.txt").values * 1e9, dt=1, auto=True)
+    assert fit.flags <= {"no_noise"} and (fit.params["d11"], fit.params["d20"]) == pytest.approx((-0.39, 1400), rel=0.1)
+
+
+@pytest.mark.parametrize(("name", "column", "cycle"), [(WIND, "FF_10", "daily"), ("nina34.data", None, "annual")])
+def test_auto_names_the_cycle_of_the_calendar(name, column, cycle):
+    assert f"{cycle} cycle" in str(fn.fit(fn.read_series(DATA / name, column=column), auto=True))

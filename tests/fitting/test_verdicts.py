@@ -57,7 +57,7 @@ def test_correlated_noise_is_flagged_and_the_lags_named_recover_the_truth():
     y = series("benchmark", 0, 10**6) + 0.5 * lfilter([np.sqrt(1 - rho**2)], [1, -rho], kicks)
     fit = fn.fit(y, dt=0.01)
     assert fit.flags & {"poor_fit", "too_smooth"}
-    assert str(fit.details["suggested_lags"]) in " ".join(fit.verdicts.values())
+    assert {"lags": fit.details["suggested_lags"]} in fit.advice
     assert_recovers(fn.fit(y, dt=0.01, lags=fit.details["suggested_lags"]), noisy("benchmark", 0.5))
 
 
@@ -88,11 +88,44 @@ def test_the_likelihood_finds_noise_that_is_not_gaussian():
     assert "poor_fit" in fn.fit(y, dt=0.01, method="likelihood").flags
 
 
-def test_a_model_that_simulate_would_refuse_says_so():
+def test_a_model_with_no_stationary_density_says_so_and_runs_within_its_well():
     fit = fn.fit(series("ou", 0.3), dt=0.01, drift_degree=2, diffusion_degree=0)
-    assert any("`simulate` will refuse" in note for note in fit.notes)
-    with pytest.raises(ValueError, match="no stationary density"):
-        fn.simulate(fit.model, 10, dt=0.01)
+    assert any("only while x stays in a well" in note for note in fit.notes)
+    assert np.isfinite(fn.simulate(fit.model, 1000, dt=0.01, seed=0)).all()
+
+
+def test_a_drift_of_even_degree_is_fitted_on_the_range_of_the_data():
+    model = fn.Model([0, 1, -1], [0, 0, 0.1], 0.2)
+    table = fn.fit_each(fn.simulate(model, 200_000, dt=0.02, seed=0, paths=12), dt=0.02, drift_degree=2)
+    held = [table[f"{name}_low"].le(value) & table[f"{name}_high"].ge(value) for name, value in model.params.items()]
+    assert table["converged"].all() and np.mean(held) > 0.8
+
+
+def test_a_path_that_leaves_its_well_is_a_clear_error():
+    with pytest.raises(ValueError, match=r"escaped from its well at sample [\d,]+.*lower D2"):
+        fn.simulate(fn.Model([0, 1, -1], [0.05]), 10**6, dt=0.1, seed=0)
+
+
+def test_lind_is_too_coarse_at_twenty_samples_a_relaxation_time():
+    fit = fn.fit(series("benchmark", 0.3, 200_000, 0.05), dt=0.05, method="lind")
+    assert fit.flags == {"too_coarse"} and fit.advice == [{"method": "moments"}]
+
+
+def test_a_process_that_relaxes_within_a_sample_is_too_coarse():
+    assert "too_coarse" in fn.fit(series("ou", 0.1, 50_000, 1.5), dt=1.5, diffusion_degree=0).flags
+
+
+def test_a_clear_misfit_that_moves_nothing_is_a_note():
+    y = fn.simulate(fn.Model([0, -1], [1, 0, 0.015], 0.1), 4 * 10**6, dt=0.1, seed=0)
+    fit = fn.fit(y, dt=0.1, diffusion_degree=0)
+    assert not fit.flags and not fit.advice and any("That is harmless" in note for note in fit.notes)
+
+
+def test_a_note_gives_the_sigma_that_an_exposure_would_hide():
+    y = fn.simulate(fn.Model([0, -50], [1000], 1.5, exposure=0.002), 100_000, dt=0.002, seed=0)
+    (note,) = (note for note in fn.fit(y, dt=0.002).notes if "No test can tell" in note)
+    assert float(note.split("σ is about ")[1].split(". ")[0]) == pytest.approx(1.5, rel=0.02)
+    assert not fn.fit(y, dt=0.002, exposure="dt").notes
 
 
 @pytest.mark.parametrize("method", ["lind", "moments"])

@@ -48,9 +48,9 @@ def with_wander(problem: Problem, estimate: Estimate, covariance: Floats) -> Flo
     """Blocks that are not far longer than the wander miss some of the doubt about its mean, which shifts x."""
     parameters, theta = problem.parameters, estimate.solution.theta
     instrument = parameters.instrument(estimate.solution.pivot, 0.0)
-    if problem.options.noise != "wander" or estimate.peak or not instrument.sigma_corr:
+    if problem.options.noise != "wander" or estimate.peak or not instrument.sigma_corr * instrument.tau_corr:
         return covariance
-    wanders = estimate.n / instrument.tau_corr + problem.setup.segments - 1
+    wanders = max(estimate.n / instrument.tau_corr + problem.setup.segments - 1, 1.0)
     each, (_, drift, diffusion) = wanders / (estimate.freedom + 1), parameters.split(theta)
     shift = parameters.join(0.0, derivative(drift), derivative(diffusion)) * problem.setup.space.basis.any(1)
     return (

@@ -1,22 +1,23 @@
-"""The flags, each with a sentence on what it means and what to try."""
+"""The flags, each with a sentence on what it means. What to try about a misfit is added by `fitting/advice`."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastnoise._types import Floats, Ints
-from fastnoise.fitting.diagnosis import advice, terms
+from fastnoise.fitting.diagnosis import terms
 from fastnoise.fitting.estimators.estimate import Estimate
 from fastnoise.fitting.problem import Problem
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting import misfit
 from fastnoise.kernels.fitting.estimate import NOISE_LEVEL
-from fastnoise.kernels.fitting.judge import FEWEST_RELAXATIONS, Findings, judge
+from fastnoise.kernels.fitting.judge import FEWEST_RELAXATIONS, HARMLESS, Findings, judge
 from fastnoise.kernels.fitting.matching import Match
+from fastnoise.kernels.fitting.scales import Excess
 from fastnoise.quantiles import student
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from fastnoise.fitting.diagnosis.ranks import Checks
 
 _FEWEST_TRUSTED = 2000  # samples, for the scores' outer product to stand for the Hessian
+_AGREE = 2.0  # errors, within which two methods do
 _NO_NOISE = 'σ cannot be told from 0, so its interval is an upper bound. If you know it is 0, set fixed={"sigma": 0}.'
 _WHERE = {
     misfit.LAG: "how the moments grow with the lag",
@@ -33,6 +35,7 @@ _WHERE = {
     misfit.NOISE: "the shape of M2 at the shortest lags",
     misfit.JOINT: "the moments in many small ways",
 }
+MISFITS = ("not_stationary", "too_smooth", "poor_fit")  # the flags that another model may mend
 
 
 @dataclass(frozen=True)
@@ -42,15 +45,16 @@ class Diagnosis:
     Attributes:
         covariance: the estimate's own or, where the likelihood fails a test, one that holds even so.
         verdicts, notes: a sentence for each flag, and for whatever else the reader should know.
-        suggested_lags, sigma_bound: figures that a verdict names, in the user's units.
+        findings: the tests' own figures; None for white noise.
+        figures: those that a verdict names, in the user's units.
         rank_checks, noise_test: the likelihood's own tests.
     """
 
     covariance: Floats
     verdicts: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    suggested_lags: list[int] | None = None
-    sigma_bound: float | None = None
+    findings: Findings | None = None
+    figures: dict[str, Any] = field(default_factory=dict)
     rank_checks: Checks | None = None
     noise_test: NoiseTest | None = None
 
@@ -61,11 +65,8 @@ class Diagnosis:
         return replace(self, notes=(*self.notes, sentence))
 
 
-def diagnose(problem: Problem, estimate: Estimate, advise: bool = True) -> Diagnosis:
-    """Every method is judged by the exact moments of its own sums, and the likelihood by its predictions too.
-
-    Trying advice may take many times as long as the fit, so callers that keep only the flags do not `advise`.
-    """
+def diagnose(problem: Problem, estimate: Estimate) -> Diagnosis:
+    """Every method is judged by the exact moments of its own sums, and the likelihood by its predictions too."""
     solution, match, last_lag = estimate.solution, estimate.match, problem.plan.last[-1]
     found = Diagnosis(solution.covariance)
     if match is None:
@@ -74,29 +75,26 @@ def diagnose(problem: Problem, estimate: Estimate, advise: bool = True) -> Diagn
             f"No dynamics can be told from white noise at lags up to {last_lag:,}, so only σ, the series' "
             "standard deviation, means anything. Sample faster, or record for longer.",
         )
+    space, sample = estimate.judged_in or problem.setup.space, problem.sample
     findings = judge(
-        problem.options.request, estimate.judged_in or problem.setup.space, problem.plan, match, float(estimate.n)
+        problem.options.request,
+        problem.setup,
+        space,
+        problem.plan,
+        estimate.sums,
+        sample.values,
+        sample.breaks,
+        problem.exposure,
+        solution,
+        match,
     )
-    if findings.too_short:
-        found = found.flagged(
-            "too_short",
-            f"The series spans only about {match.relaxations:.2g} relaxation times, so the drift is biased and "
-            f"the error bars may not hold. Record at least {FEWEST_RELAXATIONS}, or give several trajectories.",
-        )
-    if findings.too_smooth:
-        found = _too_smooth(found, problem, estimate) if advise else found.flagged("too_smooth", "")
-    if findings.misfit != misfit.NOTHING:
-        found = _poor_fit(found, problem, estimate, findings) if advise else found.flagged("poor_fit", "")
+    found = _sampling(
+        _misfits(replace(found, findings=findings), problem, estimate, findings), problem, match, findings
+    )
     if estimate.peak is not None:
         found = _by_likelihood(found, problem, estimate)
     elif findings.no_noise:
         found = found.flagged("no_noise", _NO_NOISE)
-    if problem.options.request.paper and _has_first_order_bias(problem, estimate, match):
-        found = found.noted(
-            "The paper's method is first order in the lag, and its longest lag is "
-            f"{last_lag / match.relaxation:.2g} relaxation times here. Its bias exceeds its error bars; "
-            "method 'moments' has no such bias."
-        )
     if problem.baseline or estimate.profile:
         covariance = terms.with_wander(problem, estimate, terms.with_baseline(problem, estimate, found.covariance))
         found = replace(found, covariance=covariance, notes=(*found.notes, *terms.notes_on_terms(problem, estimate)))
@@ -104,34 +102,80 @@ def diagnose(problem: Problem, estimate: Estimate, advise: bool = True) -> Diagn
     if reason or not np.isfinite(found.covariance).all():
         found = found.flagged(
             "not_converged",
-            f"The optimiser gave up: {reason or 'the data do not determine the errors'}. Do not use these "
-            "numbers; try lower degrees, other lags, a start of your own, or more data.",
+            f"The optimiser gave up: {reason or 'the data do not determine the errors'}. Do not use these numbers.",
         )
     return found
 
 
-def _too_smooth(found: Diagnosis, problem: Problem, estimate: Estimate) -> Diagnosis:
-    count, _, squares, _ = estimate.sums.all_pairs[:, 0].sum(0)
-    bound, later = math.sqrt(squares / count / 2) * problem.plan.scale, advice.later_lags(problem)
-    return replace(found, sigma_bound=bound, suggested_lags=later.lags).flagged(
-        "too_smooth",
-        "At the shortest lags the series is smoother than any Langevin process with white noise, as after "
-        f"averaging or filtering, or with inertia. Its increments at lag {problem.plan.last[0]} allow "
-        f"σ ≤ {bound:.3g} at most, and the coefficients only describe these lags. {later.sentence}",
-    )
+def _share(move: float) -> str:
+    return f"about {move:.0%}" if move < 1 else "as much as their own size"
 
 
-def _poor_fit(found: Diagnosis, problem: Problem, estimate: Estimate, findings: Findings) -> Diagnosis:
-    remedy = advice.wider_model(problem, estimate)
-    if remedy is None:
-        later = advice.later_lags(problem)
-        found = replace(found, suggested_lags=later.lags)
-        remedy = (
-            f"The next higher degrees do not mend it. {later.sentence} "
-            "Or the series may hold a trend, a cycle or a burst of bad samples; look at the plot."
+def _misfits(found: Diagnosis, problem: Problem, estimate: Estimate, findings: Findings) -> Diagnosis:
+    """A flag for each failed test that matters, and one note for the clearest of the others."""
+    slow, fast, smooth, worst, failed = findings.slow, findings.fast, findings.smooth, findings.misfit, []
+    if slow.fails:
+        failed.append((slow, "not_stationary", "The series varies more over long times than the model allows"))
+    if smooth.fails:
+        failed.append((smooth, "too_smooth", "At the shortest lags the series is smoother than the model allows"))
+    if fast.fails:
+        failed.append(
+            (
+                fast,
+                "poor_fit",
+                f"The model misses how much the series varies over {fast.time:,.0f} to {4 * fast.time:,.0f} samples",
+            )
         )
-    miss = f"The model misses {_WHERE[findings.misfit]}, by {findings.size:.0f} standard errors"
-    return found.flagged("poor_fit", f"{miss}, so the estimates may be biased. {remedy}")
+    if worst.kind != misfit.NOTHING:
+        failed.append((Excess(worst.size, True, 0.0, worst.move), "poor_fit", f"The model misses {_WHERE[worst.kind]}"))
+    failed.sort(key=lambda item: item[0].size)
+    for test, flag, what in failed:
+        if test.move > HARMLESS and getattr(findings, flag):
+            found = found.flagged(
+                flag,
+                f"{what}, by {test.size:.0f} standard errors. "
+                f"Allowing for that moves the estimates by {_share(test.move)}.",
+            )
+    if failed and not found.verdicts:
+        test, _, what = failed[-1]
+        found = found.noted(
+            f"{what}, by {test.size:.0f} standard errors. That is harmless: "
+            f"allowing for it moves no estimate by more than its error or {HARMLESS:.0%}."
+        )
+    if findings.too_smooth:
+        count, _, squares, _ = estimate.sums.all_pairs[:, 0].sum(0)
+        bound = math.sqrt(squares / count / 2) * problem.plan.scale
+        sentence = f"{found.verdicts['too_smooth']} Its steps at lag {problem.plan.last[0]} allow σ ≤ {bound:.3g}."
+        found = replace(found, figures={"sigma_bound": bound}).flagged("too_smooth", sentence)
+    return found
+
+
+def _sampling(found: Diagnosis, problem: Problem, match: Match, findings: Findings) -> Diagnosis:
+    """Whether the record is long enough, and its samples close enough."""
+    if findings.too_short:
+        found = found.flagged(
+            "too_short",
+            f"The series spans only about {match.relaxations:.2g} relaxation times, so the drift is biased and "
+            f"the error bars may not hold. Record at least {FEWEST_RELAXATIONS}, or give several trajectories.",
+        )
+    if match.relaxation < 1:
+        return found.flagged(
+            "too_coarse",
+            f"The process relaxes in {match.relaxation:.2g} samples, so it can hardly be told from the noise, and "
+            "σ, D1 and D2 lean on one another. Sample faster, or fix σ if you know it.",
+        )
+    if findings.first_order:
+        sentence = (
+            f"The paper's method is first order in the lag, and its longest lag is "
+            f"{problem.plan.last[-1] / match.relaxation:.2g} relaxation times here. That biases it by "
+            f"{_share(findings.first_order)}, which is beyond its error bars."
+        )
+        return (
+            found.flagged("too_coarse", sentence)
+            if findings.too_coarse
+            else found.noted(f"{sentence} Method 'moments' has no such bias.")
+        )
+    return found
 
 
 def _reaches_zero(problem: Problem, estimate: Estimate) -> bool:
@@ -148,10 +192,10 @@ def _by_likelihood(found: Diagnosis, problem: Problem, estimate: Estimate) -> Di
 
     peak, profiled = estimate.peak, bool(estimate.profile and estimate.profile.weak)
     assert peak is not None and peak.scores.ranks is not None
-    checks, misfits = check(peak.scores.ranks), {"poor_fit", "too_smooth"} & found.verdicts.keys()
+    checks, misfits = check(peak.scores.ranks), {*MISFITS} & found.verdicts.keys()
     found = replace(found, rank_checks=checks)
     with peak.record.reporting(None):
-        if checks.failure or misfits or peak.record.n < _FEWEST_TRUSTED:
+        if checks.failure or misfits or found.notes or peak.record.n < _FEWEST_TRUSTED:
             found = replace(found, covariance=robust(problem.parameters, peak, found.covariance if profiled else None))
         if problem.noise_is_free and not profiled:
             found = replace(found, noise_test=against_no_noise(problem, peak, found.covariance))
@@ -160,11 +204,7 @@ def _by_likelihood(found: Diagnosis, problem: Problem, estimate: Estimate) -> Di
     ):
         found = found.flagged("no_noise", _NO_NOISE)
     if checks.failure and not misfits:
-        found = found.flagged(
-            "poor_fit",
-            f"The one-step predictions are {checks.failure}; the errors allow for that, but the estimates may be "
-            "biased. Try compare_degrees (fastnoise compare), or method 'moments', which assumes less of the noise.",
-        )
+        found = _poor_predictions(found, problem, estimate, checks.failure)
     if len(outliers := peak.scores.outliers):
         found = found.noted(
             f"{counted(outliers, 'outlier')}, over about 5.5 standard deviations from the prediction, given little "
@@ -173,13 +213,18 @@ def _by_likelihood(found: Diagnosis, problem: Problem, estimate: Estimate) -> Di
     return found
 
 
-def _has_first_order_bias(problem: Problem, estimate: Estimate, match: Match) -> bool:
-    """Whether the estimate is further from the exact one than its errors let on, and by half a percent or more."""
-    coefficients = problem.parameters.coefficients
-    miss = abs(estimate.solution.theta - match.theta)[coefficients]
-    errors = np.sqrt(estimate.solution.covariance.diagonal() + match.covariance.diagonal())[coefficients]
-    least = 0.005 * abs(match.theta[coefficients]).max()
-    return match.status in lm.SUCCESSES and bool((miss > np.maximum(2 * errors, least)).any())
+def _poor_predictions(found: Diagnosis, problem: Problem, estimate: Estimate, failure: str) -> Diagnosis:
+    """The moments assume less of the noise, so their distance from the likelihood's estimate is what that costs."""
+    assert estimate.match is not None
+    theta, variances = estimate.solution.theta, _AGREE**2 * estimate.match.covariance.diagonal()
+    move = misfit.relative_move(
+        problem.parameters.cuts, theta, variances, problem.setup.pilot.signal, theta - estimate.match.theta
+    )
+    sentence = f"The one-step predictions are {failure}; the errors allow for that. "
+    sentence += "Method 'moments', which assumes less of the noise,"
+    if move > HARMLESS:
+        return found.flagged("poor_fit", f"{sentence} differs by {_share(move)}.")
+    return found.noted(f"{sentence} agrees, so it is harmless.")
 
 
 def counted(positions: Ints, noun: str) -> str:

@@ -11,7 +11,7 @@ from fastnoise.fitting.estimators.profile import Profile, Trial, free_times, hol
 from fastnoise.fitting.problem import Problem
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting import matching
-from fastnoise.kernels.fitting.cost import RELATIVE, Attempt, half_squares
+from fastnoise.kernels.fitting.cost import RELATIVE, Descent, half_squares
 from fastnoise.kernels.fitting.estimate import Solution, solution_of
 from fastnoise.kernels.fitting.instrument import SHAPES, predict
 from fastnoise.kernels.fitting.matching import FINE, MOST_REFRESHES, ROUGH, Match
@@ -24,7 +24,7 @@ from fastnoise.kernels.summary.tiles import Sums
 _SHORT_LAGS = 3.5  # M2 counts for this many samples, and responses, however fast the process
 _RUNG = 0.02  # the tolerance in χ²/2 on a profile's ladder
 _PLAUSIBLE = 2.0  # χ²/2 for each moment, up to which a rough fit needs no second start
-_MOST_EVALUATIONS = 25  # a run that crawls along a valley is better left to the profile
+_MOST_EVALUATIONS, _HASTY_EVALUATIONS = 25, 10  # a run that crawls along a valley is better left to the profile
 
 
 class Matcher:
@@ -41,6 +41,8 @@ class Matcher:
         self.windows = windows._replace(squares_to=squares_to if parameters.terms else math.inf)
         self.weights: Weights = matching.rough_weights(self.cost, self.windows, problem.setup)
 
+        self.starts, self.evaluations = (1, _HASTY_EVALUATIONS) if problem.options.hasty else (3, _MOST_EVALUATIONS)
+
     def _moved_in(self, space: Space) -> Ints:
         """The entries of θ whose derivatives are needed."""
         return np.flatnonzero(space.basis.any(1) | (np.arange(len(space.base)) == self.problem.parameters.noise))
@@ -49,9 +51,9 @@ class Matcher:
         defined, predicted = predict(self.cost, self.problem.exposure, theta, paced_by, varied)
         return predicted if defined else None
 
-    def minimise(self, space: Space, start: Floats, tolerance: float, limit: int = _MOST_EVALUATIONS) -> Attempt:
+    def minimise(self, space: Space, start: Floats, tolerance: float, runs: int = 1) -> Descent:
         state, free = (
-            lm.begin(nearest(space, start), space.lower, tolerance, tolerance * RELATIVE, limit),
+            lm.begin(nearest(space, start), space.lower, tolerance, tolerance * RELATIVE, runs * self.evaluations),
             len(space.lower),
         )
         gradient, hessian, status, best = np.zeros(free), np.zeros((free, free)), lm.RUNNING, None
@@ -63,12 +65,12 @@ class Matcher:
                 value = half_squares(self.cost, self.weights, space, predicted, gradient, hessian)
             if best is None or value < best.cost:
                 blank = np.zeros((self.cost.observed.size, BY_NOISE + len(theta)))
-                best = Attempt(theta, value, status, blank if predicted is None else predicted)
+                best = Descent(theta, value, status, blank if predicted is None else predicted)
             status = lm.advance(state, value, gradient, hessian)
         assert best is not None
         return best._replace(status=status)
 
-    def _wander_modes(self, best: Attempt) -> Floats:
+    def _wander_modes(self, best: Descent) -> Floats:
         """A record holds few wanders, so their variance, time, skewness and kurtosis are off, alike in all bins."""
         names, size = self.problem.parameters.names, len(best.theta)
         if self.problem.options.noise != "wander":
@@ -83,7 +85,7 @@ class Matcher:
         )
         return np.ascontiguousarray(predicted[:, BY_NOISE + np.array(columns)] * np.sqrt(spreads))
 
-    def reweigh(self, best: Attempt) -> None:
+    def reweigh(self, best: Descent) -> None:
         problem, (noise, drift, diffusion) = self.problem, self.problem.parameters.split(best.theta)
         correlated = problem.parameters.instrument(best.theta, problem.exposure).sigma_corr ** 2
         times = matching.relaxation_of(problem.setup, drift), problem.setup.pilot.signal
@@ -91,7 +93,7 @@ class Matcher:
             self.windows, best.predicted, noise, correlated, drift, diffusion, *times, self._wander_modes(best)
         )
 
-    def trial(self, space: Space, best: Attempt) -> Trial:
+    def trial(self, space: Space, best: Descent) -> Trial:
         problem, instrument = self.problem, self.problem.parameters.instrument(best.theta, 0.0)
         slowest = instrument.tau_corr * (instrument.sigma_corr > 0)
         match = matching.with_errors(
@@ -117,7 +119,10 @@ class Matcher:
             ratio = trial.covariance[k, k] / nominal
         return float(min(max(ratio, 1.0), 100.0)) if np.isfinite(ratio) else 1.0
 
-    def rough(self) -> Attempt:
+    def freedom(self, trial: Trial) -> float:
+        return float(trial.evidence.freedom)
+
+    def rough(self) -> Descent:
         """From each start in turn, until one is plausible. The times stay put, since a poor start misleads them."""
         problem, found = self.problem, []
         for start in problem.starts():
@@ -130,23 +135,28 @@ class Matcher:
             found.append(self.minimise(space, start, ROUGH))
             if (
                 found[-1].cost < _PLAUSIBLE * self.cost.observed.size
-                or sum(math.isfinite(one.cost) for one in found) > 2
+                or sum(math.isfinite(one.cost) for one in found) >= self.starts
             ):
                 break
         return min(found, key=lambda attempt: attempt.cost)
 
-    def polish(self, best: Attempt) -> Trial:
+    def polish(self, best: Descent) -> Trial:
         """With the model's weights, until these settle."""
         space, coefficients = self.problem.setup.space, self.problem.parameters.coefficients
         for _ in range(0 if best.status == lm.BAD_START else MOST_REFRESHES):
             self.reweigh(best)
-            before, best = best.theta, self.minimise(space, best.theta, FINE, 2 * _MOST_EVALUATIONS)
-            if matching.has_settled(before[coefficients], best.theta[coefficients]):
+            before, best = (
+                best.theta,
+                self.minimise(space, best.theta, _RUNG if self.problem.options.hasty else FINE, runs=2),
+            )
+            if matching.has_settled(before[coefficients], best.theta[coefficients]) or (
+                self.problem.options.hasty and best.status not in lm.SUCCESSES
+            ):
                 break
         return self.trial(space, best)
 
     def again(self, trial: Trial) -> Trial:
-        return self.polish(Attempt(trial.theta, trial.cost, trial.status, trial.evidence.predicted))
+        return self.polish(Descent(trial.theta, trial.cost, trial.status, trial.evidence.predicted))
 
 
 def _judged_by(profile: Profile, noise: int) -> Match:

@@ -63,6 +63,9 @@ class _Climber:
     def inflation(self, trial: Trial, name: str) -> float:
         return 1.0
 
+    def freedom(self, trial: Trial) -> float:
+        return math.inf
+
 
 def estimate(problem: Problem) -> Estimate:
     first, space, pilot = moments.estimate(problem), problem.setup.space, problem.setup.pilot

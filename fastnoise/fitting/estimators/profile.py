@@ -19,6 +19,7 @@ from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting.matching import relaxation_of
 from fastnoise.kernels.model.space import Space, hold
 from fastnoise.model.polynomials import derivative, evaluate
+from fastnoise.quantiles import student
 from fastnoise.summary.timescales import APART
 
 _DEVIATE = 1.96  # of a 95% interval
@@ -75,6 +76,9 @@ class Solver(Protocol):
 
     def inflation(self, trial: Trial, name: str) -> float:
         """The factor by which the cost overstates the evidence on this time."""
+
+    def freedom(self, trial: Trial) -> float:
+        """Of its covariance."""
 
 
 def free_times(problem: Problem) -> list[str]:
@@ -159,13 +163,14 @@ def _ends(rungs: list[Trial], deviates: Floats) -> list[Floats]:
     return points
 
 
-def _envelope(problem: Problem, points: list[Floats], allowed: list[Trial]) -> tuple[Floats, Floats]:
+def _envelope(problem: Problem, points: list[Floats], allowed: list[Trial], freedom: float) -> tuple[Floats, Floats]:
     """A centre and a covariance whose intervals span the points, with the correlations of the allowed fits."""
     low, high, terms = np.min(points, 0), np.max(points, 0), slice(problem.parameters.coefficients.stop, None)
     low[terms] = np.maximum(low[terms], 0.0)
     pivot = (low + high) / 2
     spread = sum(np.nan_to_num(trial.covariance) + np.outer(*[trial.theta - pivot] * 2) for trial in allowed)
     factor = (high - low) / (2 * _DEVIATE * np.sqrt(np.maximum(np.diagonal(spread), 1e-300)))
+    factor[terms] *= _DEVIATE / student(0.975, freedom)  # Student's wider interval would take a time past its limits
     return pivot, spread * np.outer(factor, factor)
 
 
@@ -187,7 +192,7 @@ def _without(problem: Problem, name: str, trial: Trial, solver: Solver) -> Trial
 def profiled(problem: Problem, first: Trial, solver: Solver, tries: int = 2) -> Profile:
     """A ladder may come upon a better optimum than the first, which is then sought again."""
     best, points, allowed, weak, unneeded = first, list[Floats](), list[Trial](), [], []
-    for name in free_times(problem):
+    for name in [] if problem.options.hasty else free_times(problem):
         if best.status == lm.BAD_START or (_in_order(problem, name, best.theta) and not _is_vague(problem, name, best)):
             continue
         space, unit, without = best.space, solver.inflation(best, name), _without(problem, name, best, solver)
@@ -219,4 +224,6 @@ def profiled(problem: Problem, first: Trial, solver: Solver, tries: int = 2) -> 
         weak.append(name)
     if not weak:
         return Profile(first, first.theta, first.covariance)
-    return Profile(best, *_envelope(problem, points, allowed), tuple(allowed), tuple(weak), tuple(unneeded))
+    return Profile(
+        best, *_envelope(problem, points, allowed, solver.freedom(best)), tuple(allowed), tuple(weak), tuple(unneeded)
+    )

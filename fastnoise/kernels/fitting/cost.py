@@ -55,7 +55,7 @@ class Cost(NamedTuple):
     relaxation: float
 
 
-class Attempt(NamedTuple):
+class Descent(NamedTuple):
     """One run of the optimiser. `predicted` holds the model's values and derivatives at θ, as `predict` gives them."""
 
     theta: Floats
@@ -167,8 +167,8 @@ def half_squares(
 
 @task
 def minimise(
-    cost: Cost, nodes: int | None, weights: Weights, space: Space, start: Attempt, tolerance: float, mesh: Floats
-) -> Attempt:
+    cost: Cost, nodes: int | None, weights: Weights, space: Space, start: Descent, tolerance: float, mesh: Floats
+) -> Descent:
     """From start.theta. Its moments are used again, if it comes with them."""
     free, theta = len(space.lower), np.zeros(len(space.base))
     best, trial = padded(cost.observed.size, BY_NOISE + len(theta)), padded(cost.observed.size, BY_NOISE + len(theta))
@@ -187,7 +187,7 @@ def minimise(
             best, trial = trial, best
         status, known = lm.advance(state, value, gradient, hessian), False
     expand(space, state[lm.BEST], theta)
-    return Attempt(theta, state[lm.NUMBERS, lm.COST], status, best)
+    return Descent(theta, state[lm.NUMBERS, lm.COST], status, best)
 
 
 @task
@@ -200,12 +200,12 @@ def best_of(
     tolerance: float,
     plausible: float,
     mesh: Floats,
-) -> Attempt:
+) -> Descent:
     """Stop at the first run that converges to a plausible cost, or at the second that finds the same minimum."""
-    best = Attempt(starts[0], math.inf, lm.BAD_START, padded(0, 0))
+    best = Descent(starts[0], math.inf, lm.BAD_START, padded(0, 0))
     for k in range(len(starts)):
         attempt = minimise(
-            cost, nodes, weights, space, Attempt(starts[k], math.inf, lm.RUNNING, padded(0, 0)), tolerance, mesh
+            cost, nodes, weights, space, Descent(starts[k], math.inf, lm.RUNNING, padded(0, 0)), tolerance, mesh
         )
         was, now = lm.has_converged(best.status), lm.has_converged(attempt.status)
         confirmed = was and abs(attempt.cost - best.cost) < _SAME_MINIMUM * best.cost

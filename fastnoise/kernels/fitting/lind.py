@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fastnoise._types import Floats, Ints
-from fastnoise.kernels.fitting.cost import Attempt, Cost, along_free, best_of
+from fastnoise.kernels.fitting.cost import Cost, Descent, along_free, best_of
 from fastnoise.kernels.fitting.jackknife import blocks_of, jackknife
 from fastnoise.kernels.fitting.lines import Lines
 from fastnoise.kernels.fitting.posing import Request, Setup, count_given
@@ -33,7 +33,7 @@ def centred_space(request: Request, space: Space, sums: Sums) -> Space:
 
 
 @task
-def minimise_f(cuts: Ints, nodes: int | None, space: Space, lines: Lines, starts: Floats, mesh: Floats) -> Attempt:
+def minimise_f(cuts: Ints, nodes: int | None, space: Space, lines: Lines, starts: Floats, mesh: Floats) -> Descent:
     bins = len(lines.y)
     weights = Weights(np.zeros((bins, 4, 4)), padded(4 * bins, 0))
     for b in range(bins):
@@ -41,12 +41,12 @@ def minimise_f(cuts: Ints, nodes: int | None, space: Space, lines: Lines, starts
             weights.whitening[b, k, k] = 1 / lines.errors[b, k]
     cost = Cost(cuts, lines.y, np.zeros((0, 2)), lines.values, 0.0, 1.0, 1.0, 1.0)
     best = best_of(cost, nodes, weights, space, starts, _TOLERANCE, _PLAUSIBLE_F * bins / 2, mesh)
-    return Attempt(best.theta, 2 * best.cost / bins, best.status, best.predicted)
+    return Descent(best.theta, 2 * best.cost / bins, best.status, best.predicted)
 
 
 @task
 def covariance_of(
-    cuts: Ints, setup: Setup, space: Space, plan: Plan, sums: Sums, lines: Lines, best: Attempt, relaxations: float
+    cuts: Ints, setup: Setup, space: Space, plan: Plan, sums: Sums, lines: Lines, best: Descent, relaxations: float
 ) -> tuple[Floats, int]:
     """The lags share y(t), so F's curvature gives no errors. They come from each block's pull on F's gradient."""
     count, size = len(plan.last), len(setup.space.lower)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastnoise._types import Floats, Ints
 from fastnoise.kernels.fitting import levenberg as lm
-from fastnoise.kernels.fitting.cost import Attempt, Cost, along_free, best_of, minimise
+from fastnoise.kernels.fitting.cost import Cost, Descent, along_free, best_of, minimise
 from fastnoise.kernels.fitting.jackknife import Blocks, blocks_of, jackknife
 from fastnoise.kernels.fitting.path import Windows
 from fastnoise.kernels.fitting.posing import Setup
@@ -103,7 +103,7 @@ def rough_weights(cost: Cost, windows: Windows, setup: Setup) -> Weights:
 
 @kernel
 def with_errors(
-    cuts: Ints, windows: Windows, weights: Weights, setup: Setup, space: Space, sums: Sums, best: Attempt, wander: float
+    cuts: Ints, windows: Windows, weights: Weights, setup: Setup, space: Space, sums: Sums, best: Descent, wander: float
 ) -> Match:
     """For the best θ in this space. `wander` is the noise's correlation time, which the blocks must span too."""
     relaxation, n = relaxation_of(setup, drift_of(best.theta, cuts)), sample_total(sums, COUNT)

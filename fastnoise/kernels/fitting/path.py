@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastnoise._types import Floats
+from fastnoise.kernels.model.mesh import never_returns
 from fastnoise.kernels.model.polynomial import value, with_derivatives
 from fastnoise.kernels.runtime import special
 from fastnoise.kernels.runtime.compile import routine, task
@@ -39,8 +40,20 @@ class Windows(NamedTuple):
 
 
 @task
-def _coarse_density(drift: Floats, diffusion: Floats, low: float, high: float, width: float, out: Floats) -> bool:
+def _within_rim(drift: Floats, end: float) -> float:
+    """The end of a range about 0 or, if a well has a way out before that, its rim."""
+    side, inner, taylor = 1 if end > 0 else -1, end / 8, np.zeros(len(drift))
+    if never_returns(drift, end, side, taylor) and not never_returns(drift, inner, side, taylor):
+        for _ in range(12):
+            middle = (inner + end) / 2
+            inner, end = (inner, middle) if never_returns(drift, middle, side, taylor) else (middle, end)
+    return end
+
+
+@task
+def coarse_density(drift: Floats, diffusion: Floats, low: float, high: float, width: float, out: Floats) -> bool:
     """out[0] = the cells' edges and middles in turn, even in t = asinh(x/width), and out[1] = p at each."""
+    low, high = _within_rim(drift, low), _within_rim(drift, high)
     start = math.asinh(low / width)
     step, log_p = (math.asinh(high / width) - start) / (_SURVEY - 1), np.zeros(_SURVEY)
     first, stop, top, potential, before, pull = 0, _SURVEY, -math.inf, 0.0, 0.0, 0.0
@@ -138,7 +151,7 @@ def path_modes(
     (bins, count), edges, margin = windows.pairs.shape, windows.edges, 3 * math.sqrt(noise)
     table, cells = np.zeros((2, 2 * _CELLS + 1)), padded(_ROWS, _CELLS)
     low, high = min(float(edges[0]) - margin, -1.0), max(float(edges[bins]) + margin, 1.0)
-    if not _coarse_density(drift, diffusion, low, high, math.sqrt(signal) / 2, table):
+    if not coarse_density(drift, diffusion, low, high, math.sqrt(signal) / 2, table):
         return False
     _lay_cells(table[0], table[1], noise, drift, diffusion, cells)
     samples, fades = 0.0, np.zeros(count)

@@ -38,7 +38,6 @@ class Request(NamedTuple):
     edges: Floats
     longest: int  # the longest lag, or single lags; likewise
     lags: Ints
-    most_starts: int
 
 
 class Setup(NamedTuple):
@@ -165,4 +164,4 @@ def starts(request: Request, setup: Setup, guess: Floats) -> Floats:
         expand(setup.space, nearest(setup.space, points[count - 1]), points[count])
         add_multiple(amount, widened, points[count])
         count += 1
-    return points[: min(count, request.most_starts)]
+    return points[:count]

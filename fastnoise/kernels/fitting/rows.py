@@ -11,13 +11,11 @@ from fastnoise._types import Floats, Ints
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting.estimate import FEWEST_BINS, estimate
 from fastnoise.kernels.fitting.finish import in_user_units
-from fastnoise.kernels.fitting.judge import judge
-from fastnoise.kernels.fitting.misfit import NOTHING
+from fastnoise.kernels.fitting.judge import Findings, judge
 from fastnoise.kernels.fitting.posing import Request, pose
 from fastnoise.kernels.runtime.compile import kernel, task
 from fastnoise.kernels.summary.tiles import (
     BLOCKS,
-    COUNT,
     SQUARES,
     sample_total,
     sum_some_tiles,
@@ -26,8 +24,8 @@ from fastnoise.kernels.summary.tiles import (
 )
 
 # Columns of `facts`: the degrees of freedom, then 1 or 0 for each flag. A series that `fit` would refuse gets all 0.
-FACTS = "freedom", "not_converged", "noise_only", "too_smooth", "poor_fit", "too_short", "no_noise"
-_FREEDOM, _NOT_CONVERGED, _NOISE_ONLY, _TOO_SMOOTH, _POOR_FIT, _TOO_SHORT, _NO_NOISE = range(len(FACTS))
+FACTS = "freedom", "not_converged", "noise_only", *Findings._fields[:6]
+_FREEDOM, _NOT_CONVERGED, _NOISE_ONLY, _FOUND = range(4)
 VALUES, ORDERED, BREAKS = range(3)  # columns of `starts`
 
 
@@ -64,14 +62,12 @@ def _fit_one(
     )
     facts[_FREEDOM], facts[_NOISE_ONLY] = max(solution.freedom, 1), solution.white
     if not solution.white:
-        found, defined = judge(request, setup.space, plan, match, sample_total(sums, COUNT)), True
+        found, defined = judge(request, setup, setup.space, plan, sums, y, breaks, 0.0, solution, match), True
         for value in solution.covariance.reshape(solution.covariance.size):
             defined &= math.isfinite(value)
-        facts[_NOT_CONVERGED], facts[_POOR_FIT] = (
-            not (defined and lm.has_converged(solution.status)),
-            found.misfit != NOTHING,
-        )
-        facts[_TOO_SMOOTH], facts[_TOO_SHORT], facts[_NO_NOISE] = found.too_smooth, found.too_short, found.no_noise
+        facts[_NOT_CONVERGED] = not (defined and lm.has_converged(solution.status))
+        for k, flag in enumerate(found[:6]):
+            facts[_FOUND + k] = flag
 
 
 @kernel

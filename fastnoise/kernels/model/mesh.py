@@ -12,9 +12,10 @@ import math
 import numpy as np
 
 from fastnoise._types import Floats
-from fastnoise.kernels.model.polynomial import value, values, with_derivatives
+from fastnoise.kernels.model.polynomial import shift, value, values, with_derivatives
 from fastnoise.kernels.runtime import special
 from fastnoise.kernels.runtime.compile import inline, routine
+from fastnoise.kernels.runtime.matrices import copy
 from fastnoise.kernels.runtime.simd import Vec, fma, full8, lane, load8, store, total, where
 
 # A panel is a block of rows, each with one value for each node.
@@ -26,6 +27,7 @@ _WIDEST_IN_SIGMAS = 2.7  # where the noise kernel matters
 _WIDEST_IN_RADII = 0.6  # of the distance to the nearest root of D2, where the integrand is singular
 _WIDEST_IN_WIDTHS = 2.5  # of a mode of p, whose width is 1/sqrt|(ln p)″|
 _WIDEST_IN_NATS = 6.0  # by which ln p may fall across a panel
+_WELL = 3.0  # nats of ∫D1/D2. A well this deep, with a way out that the data never took, is ended at its rim.
 _BESIDE_ROOT = 2e-3  # in σ; this near to a root of D2, p is a power of the distance to it
 
 
@@ -64,6 +66,17 @@ def _root_radius(diffusion: Floats, x: float, taylor: Floats) -> float:
         if k > 0:
             inverse += ratio if k == 1 else math.sqrt(ratio) if k == 2 else ratio ** (1 / k)
     return 1 / inverse
+
+
+@routine
+def never_returns(drift: Floats, x: float, side: int, taylor: Floats) -> bool:
+    """Whether the drift points outward everywhere past x, as all its Taylor terms there do."""
+    copy(drift, taylor)
+    shift(taylor[: len(drift)], x)
+    outward = True
+    for k in range(len(drift)):
+        outward &= taylor[k] * (1 if k % 2 else side) >= 0
+    return outward
 
 
 @routine
@@ -178,7 +191,7 @@ def lay_mesh(
     count = 0
     for side in (-1, 1):
         outermost = marks[0] if side < 0 else marks[len(marks) - 1]
-        x, top = anchor, -math.inf
+        x, top, peak = anchor, -math.inf, -math.inf
         for j in range(len(sums)):
             sums[j] = 0.0
         while True:
@@ -190,6 +203,14 @@ def lay_mesh(
             if count == len(mesh) or not level < math.inf:
                 return 0
             if level < top - depth or (beyond > 2 * math.sqrt(2 * depth) and x != anchor):
+                break
+            peak = max(peak, sums[0])
+            if (
+                sums[0] < peak - _WELL
+                and beyond > -_REACH / 2
+                and d1 * side > 0
+                and never_returns(drift, x, side, taylor)
+            ):
                 break
             radius = _root_radius(diffusion, x, taylor)
             at_root = radius < _BESIDE_ROOT * fineness**8 * min(sigma, 1.0) or d2 < 1e-11 * abs(diffusion[0])

@@ -25,7 +25,7 @@ def noise_of(theta: Floats, cuts: Ints) -> float:
 @inline
 def whole_noise(theta: Floats, cuts: Ints) -> float:
     """The variance of the white and the correlated noise together."""
-    return theta[cuts[_NOISE]] + (theta[cuts[_CORRELATED]] if cuts[_CORRELATED] >= 0 else 0.0)
+    return theta[cuts[_NOISE]] + term_values(theta, cuts)[1]
 
 
 @view
@@ -47,6 +47,18 @@ def coefficients_of(theta: Floats, cuts: Ints) -> Floats:
 def terms(cuts: Ints) -> tuple[int, int]:
     """How many coefficients D1 and D2 have."""
     return cuts[_DIFFUSION] - cuts[_DRIFT], cuts[_END] - cuts[_DIFFUSION]
+
+
+@inline
+def coefficients_start(cuts: Ints) -> int:
+    return cuts[_DRIFT]
+
+
+@inline
+def term_values(theta: Floats, cuts: Ints) -> tuple[float, float, float]:
+    """As `terms_in`, for one θ."""
+    response, correlated = theta[cuts[_RESPONSE]] * (cuts[_RESPONSE] >= 0), cuts[_CORRELATED] >= 0
+    return response, theta[cuts[_CORRELATED]] * correlated, theta[cuts[_CORRELATION_TIME]] * correlated
 
 
 @inline

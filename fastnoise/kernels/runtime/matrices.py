@@ -160,3 +160,28 @@ def orthogonalise(vectors: Floats, negligible: float, shares: Floats) -> None:
         shares[i, i] = math.sqrt(after) if after > negligible * before else 0.0
         for k in range(vectors.shape[1]):
             vectors[i, k] = vectors[i, k] / shares[i, i] if shares[i, i] else 0.0
+
+
+@routine
+def diagonalise(matrix: Floats, vector: Floats) -> None:
+    """Turn a small symmetric matrix to its eigenvectors, by Jacobi's rotations, and the vector with it."""
+    size = len(vector)
+    for _ in range(5):  # each sweep squares what is left off the diagonal
+        for i in range(size):
+            for j in range(i):
+                if abs(matrix[i, j]) > 1e-9 * math.sqrt(abs(matrix[i, i] * matrix[j, j])):
+                    ratio = (matrix[j, j] - matrix[i, i]) / (2 * matrix[i, j])
+                    tangent = math.copysign(1.0, ratio) / (abs(ratio) + math.sqrt(ratio * ratio + 1))
+                    c = 1 / math.sqrt(tangent * tangent + 1)
+                    s = c * tangent
+                    for k in range(size):
+                        matrix[k, i], matrix[k, j] = (
+                            c * matrix[k, i] - s * matrix[k, j],
+                            s * matrix[k, i] + c * matrix[k, j],
+                        )
+                    for k in range(size):
+                        matrix[i, k], matrix[j, k] = (
+                            c * matrix[i, k] - s * matrix[j, k],
+                            s * matrix[i, k] + c * matrix[j, k],
+                        )
+                    vector[i], vector[j] = c * vector[i] - s * vector[j], s * vector[i] + c * vector[j]

@@ -55,6 +55,8 @@ class Scheme(NamedTuple):
     high: float
     plain_low: float  # where the vector step holds
     plain_high: float
+    lost_below: float  # a path that passes these has left its well for good, and is NaN from then on
+    lost_above: float
 
 
 @inline
@@ -103,6 +105,8 @@ def _careful_step(scheme: Scheme, counter: Words, x: float, z: float) -> float:
     """A whole step, cut into as many short ones as the local time scale asks for."""
     left = scheme.step
     while left > 0:
+        if not scheme.lost_below < x < scheme.lost_above:
+            return math.nan
         h = min(left, max(4 * RATE_STEP / _local_rate(scheme, x), 1e-9 * scheme.step))
         x = _short_step(scheme, counter, x, z, h)
         left -= h
@@ -214,8 +218,10 @@ def integrate(fields: tuple, shares: Floats | None, jobs: Ints, sigmas: Floats, 
     x[job] holds the hidden state at the job's first sample, which must be a multiple of 4, and gets the state
     at the sample after its last. An empty `out` only moves the states on.
     """
-    drift, diffusion, mean, spread, skew, means, variances, h, substeps, centre, low, high, a, b = fields
+    drift, diffusion, mean, spread, skew, means, variances, h, substeps, centre, low, high, a, b, c, d = fields
     for group in prange((len(jobs) + WIDTH - 1) // WIDTH):
-        scheme = Scheme(drift, diffusion, mean, spread, skew, means, variances, h, substeps, centre, low, high, a, b)
+        scheme = Scheme(
+            drift, diffusion, mean, spread, skew, means, variances, h, substeps, centre, low, high, a, b, c, d
+        )
         rows = slice(group * WIDTH, (group + 1) * WIDTH)
         _walk(scheme, shares, jobs[rows], sigmas[rows], x[rows], out)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from fastnoise._types import Floats
+from fastnoise._types import Floats, Ints
 from fastnoise.kernels.runtime.compile import inline, kernel, routine, task
 
 PAPER_BINS = 40
@@ -20,7 +20,7 @@ def quantile(ordered: Floats, level: float) -> float:
 
 
 @routine
-def count_up_to(ordered: Floats, x: float) -> int:
+def count_up_to(ordered: Floats | Ints, x: float) -> int:
     """How many of the ascending values are at most x."""
     low, high = 0, len(ordered)
     while low < high:

@@ -12,13 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fastnoise._types import Floats, Ints
-from fastnoise.kernels.runtime.compile import kernel, routine, task
+from fastnoise.kernels.model.polynomial import values as evaluate
+from fastnoise.kernels.runtime.compile import inline, kernel, routine, task
 from fastnoise.kernels.runtime.matrices import eliminate
 from fastnoise.kernels.runtime.simd import (
+    Vec,
     add_to,
     even_lanes,
     fma,
     full8,
+    lane,
     load4,
     load8,
     odd_lanes,
@@ -27,7 +30,7 @@ from fastnoise.kernels.runtime.simd import (
     total,
     where,
 )
-from fastnoise.kernels.summary.ordered import is_rounded, quantile, resolution_of
+from fastnoise.kernels.summary.ordered import count_up_to, is_rounded, quantile, resolution_of
 
 RELAXATIONS = 2 ** np.arange(-1, 20.1, 0.5)
 RUNS = 2.0 ** np.arange(21)
@@ -62,14 +65,73 @@ class Pilot(NamedTuple):
     lattice: float  # the step that y was rounded to, or 0 if it is too fine to matter
 
 
+class View(NamedTuple):
+    """A polynomial of u = (y − centre)/scale, clipped to [low, high]."""
+
+    centre: float
+    scale: float
+    polynomial: Floats
+    low: float
+    high: float
+
+
+@inline
+def seen_through(view: View, u: Vec) -> Vec:
+    """NaN stays NaN."""
+    value = evaluate(view.polynomial, u)
+    return where(value < view.low, view.low, where(value > view.high, view.high, value))
+
+
 @routine
-def _compare(y: Floats, centre: float, scale: float, low: float, high: float, work: Floats, table: Floats) -> None:
-    """Add one stretch, clipped to [low, high], to each level. The rows of `work` are the runs' sums and counts."""
-    sums, counts, size, inverse_scale = work[0], work[1], len(y), 1 / scale
-    for t in range(size):
-        known = y[t] == y[t]
-        sums[t], counts[t] = (min(max(y[t], low), high) - centre) * inverse_scale if known else 0.0, 1.0 * known
+def load_view(y: Floats, view: View, out: Floats) -> float:
+    """out = the series in this view. Returns its sum, which is NaN if there is a gap."""
+    inverse_scale, running, rest = 1 / view.scale, full8(0.0), 0.0
+    for t in range(0, len(y) - 7, 8):
+        value = seen_through(view, (load8(y, t) - view.centre) * inverse_scale)
+        store(out, t, value)
+        running = running + value
+    for t in range(len(y) - len(y) % 8, len(y)):
+        out[t] = lane(seen_through(view, full8((y[t] - view.centre) * inverse_scale)), 0)
+        rest += out[t]
+    return total(running) + rest
+
+
+@routine
+def _compare_whole(sums: Floats, size: int, table: Floats) -> None:
     for level in range(len(table)):
+        size, squares = size // 2, full8(0.0)
+        if size == 0:
+            break
+        store(sums, 2 * size, full8(0.0))
+        store(sums, 2 * size + 8, full8(0.0))
+        for t in range(0, size, 8):
+            a, b = load8(sums, 2 * t), load8(sums, 2 * t + 8)
+            left, right = even_lanes(a, b), odd_lanes(a, b)
+            squares = fma(left - right, left - right, squares)
+            store(sums, t, left + right)
+        table[level, NUMBER] += size
+        table[level, SQUARES] += total(squares) / (2 * RUNS[level] ** 2)
+        table[level, WHITE] += size / RUNS[level]
+
+
+@routine
+def _compare(y: Floats, view: View, fill: float, work: Floats, table: Floats) -> tuple[float, float]:
+    """Add one stretch to each level; and return its sum and its count.
+
+    A run counts if it has more than `fill` times the stretch's share of samples. The rows of `work` are the runs' sums
+    and counts.
+    """
+    sums, counts, size = work[0], work[1], len(y)
+    whole, known = load_view(y, view, sums), 0.0
+    if whole == whole:
+        _compare_whole(sums, size, table)
+        return whole, float(size)
+    whole = 0.0
+    for t in range(size):
+        counts[t], sums[t] = 1.0 * (sums[t] == sums[t]), sums[t] if sums[t] == sums[t] else 0.0
+        whole, known = whole + sums[t], known + counts[t]
+    for level in range(len(table)):
+        least = fill * RUNS[level] * known / len(y)
         size //= 2
         if size == 0:
             break
@@ -79,7 +141,7 @@ def _compare(y: Floats, centre: float, scale: float, low: float, high: float, wo
         for t in range(0, size, 8):
             a, b, c, d = load8(sums, 2 * t), load8(sums, 2 * t + 8), load8(counts, 2 * t), load8(counts, 2 * t + 8)
             left, right, m, n = even_lanes(a, b), odd_lanes(a, b), even_lanes(c, d), odd_lanes(c, d)
-            inverse = where(m * n > 0.0, 1.0 / (m * n), 0.0)
+            inverse = where((m > least) & (n > least), 1.0 / (m * n), 0.0)
             difference = (left * n - right * m) * inverse
             number, white = fma(m * n, inverse, number), fma(m + n, inverse, white)
             squares = fma(difference, difference, squares)
@@ -88,6 +150,26 @@ def _compare(y: Floats, centre: float, scale: float, low: float, high: float, wo
         table[level, NUMBER] += np.rint(total(number))
         table[level, SQUARES] += total(squares) / 2
         table[level, WHITE] += total(white) / 2
+    return whole, known
+
+
+@routine
+def compare_span(
+    y: Floats,
+    breaks: Ints,
+    start: int,
+    stop: int,
+    view: View,
+    fill: float,
+    work: Floats,
+    table: Floats,
+) -> tuple[float, float]:
+    """`_compare` for each segment's part of a span."""
+    whole, known, segment = 0.0, 0.0, count_up_to(breaks, start) - 1
+    while start < stop:
+        own, count = _compare(y[start : min(stop, breaks[segment + 1])], view, fill, work, table)
+        whole, known, start, segment = whole + own, known + count, breaks[segment + 1], segment + 1
+    return whole, known
 
 
 @routine
@@ -137,16 +219,12 @@ def haar_table(
     """The levels in STRETCHES of this length, or in all values if that is as many; and the whole variance."""
     (low, high), n = _range_of(ordered), len(values)
     whole = STRETCHES * length >= n
-    size, segment = n if whole else length, 0
+    size = n if whole else length
     table, work = np.zeros((len(RUNS), 3)), np.zeros((2, size + 16))
+    view = View(centre, scale, np.arange(2.0), (low - centre) / scale, (high - centre) / scale)
     for stretch in range(1 if whole else STRETCHES):
         start = stretch * (n - size) // (STRETCHES - 1)
-        stop = start + size
-        while start < stop:
-            while breaks[segment + 1] <= start:
-                segment += 1
-            _compare(values[start : min(stop, breaks[segment + 1])], centre, scale, low, high, work, table)
-            start = breaks[segment + 1]
+        compare_span(values, breaks, start, start + size, view, 0.0, work, table)
     return table, _clipped_variance(ordered, centre, scale, low, high)
 
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 
 import numpy as np
 
 from fastnoise._types import Floats
 from fastnoise.fitting.problem import Problem
+
+_CORRELATION_TIMES = 7  # after which a thousandth of the noise's correlation is left
 
 
 def _nonnegative_fits(designs: Floats, target: Floats) -> tuple[Floats, Floats]:
@@ -23,13 +26,13 @@ def _nonnegative_fits(designs: Floats, target: Floats) -> tuple[Floats, Floats]:
     return parts[misses.argmin(0), np.arange(len(designs))], misses.min(0)
 
 
-def correlation_time(problem: Problem) -> tuple[float, int]:
+def _correlation_time(problem: Problem) -> tuple[float, int]:
     """The correlation time of a fast part of the series, in samples, and the longest lag that shows the rest.
 
     The mean square increment is matched by white noise, a fast exponential and a slow one.
     """
     sample, pilot = problem.sample, problem.setup.pilot
-    u = np.clip(sample.values[: 2**20], *sample.quantile([0.005, 0.995])) / pilot.scale
+    u = np.clip(sample.values[: 2**17], *sample.quantile([0.005, 0.995])) / pilot.scale
     segment = np.repeat(np.arange(len(sample.breaks) - 1), np.diff(np.minimum(sample.breaks, len(u))))
     longest = min(len(u) // 50, int(np.diff(sample.breaks).max()) // 2, max(256, round(2 * pilot.relaxation)))
     lags, squares = [], []
@@ -50,3 +53,11 @@ def correlation_time(problem: Problem) -> tuple[float, int]:
     best = int(misses.argmin())
     both = parts[best, 1] > 0.05 * v[0] and parts[best, 2] * designs[best, -1, 2] > 0.2 * v[-1]
     return float(times[best, 0]) if both else 0.0, longest  # else the fast part is the process itself
+
+
+def later_lags(problem: Problem) -> list[int] | None:
+    """Lags past those over which the noise is correlated, or the series is smooth; None if there is no room."""
+    (time, longest), shortest = _correlation_time(problem), int(problem.plan.first[0])
+    first = max(math.ceil(_CORRELATION_TIMES * time), 2 * shortest if shortest > 1 else 3)
+    lags = np.unique(np.rint(first * 2 ** np.arange(0, 2.1, 0.5)).astype(int)).tolist()
+    return lags if lags[1] <= max(longest, 8) else None
