@@ -20,6 +20,10 @@ class NotStationaryError(ValueError):
     """The model has no stationary density; the message says why."""
 
 
+class _SeveralError(NotStationaryError):
+    """It has one on each of several intervals."""
+
+
 def _real_roots(coefficients: Floats) -> list[tuple[float, int]]:
     """Each real root with its multiplicity, in ascending order."""
     groups: list[list[float]] = []
@@ -84,7 +88,7 @@ def support(drift: tuple[float, ...], diffusion: tuple[float, ...], near: float 
         return found[0]
     if found:
         choices = " and ".join(f"({low:.6g}, {high:.6g})" for low, high in found)
-        raise NotStationaryError(f"the model has a stationary density on each of {choices}; pick one with near=x")
+        raise _SeveralError(f"the model has a stationary density on each of {choices}; pick one with near=x")
     reason = faults[0] if faults else "D2 is nowhere positive; give a diffusion that is positive on some interval"
     raise NotStationaryError(f"the model has no stationary density: {reason}")
 
@@ -226,6 +230,8 @@ def density_or_well(drift: tuple[float, ...], diffusion: tuple[float, ...], near
     """Where there is no stationary density, that of x between the rims of a well which it leaves only rarely."""
     try:
         return density(drift, diffusion, near)
+    except _SeveralError:
+        raise
     except NotStationaryError:
         d1, d2 = trim(drift), trim(diffusion)
         zeros, walls = [root for root, count in _real_roots(d1) if count % 2], _real_roots(d2)

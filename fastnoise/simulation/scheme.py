@@ -50,7 +50,7 @@ def _plain_zone(x: Floats, holds: np.ndarray, middle: float, low: float, high: f
     )
 
 
-def _limits(table: Density, middle: float) -> tuple[list[float], list[float]]:
+def _limits(table: Density, middle: float) -> tuple[tuple[float, float], tuple[float, float]]:
     """The ends of the support; and where a path has escaped, as far past a rim as the well is before it."""
     support, lost = [], []
     for side, end, is_rim in zip((-1, 1), (float(table.low), float(table.high)), table.rims, strict=True):
@@ -69,7 +69,7 @@ def _limits(table: Density, middle: float) -> tuple[list[float], list[float]]:
             if is_rim
             else side * math.inf
         )
-    return support, lost
+    return (support[0], support[1]), (lost[0], lost[1])
 
 
 @functools.lru_cache(maxsize=64)
@@ -103,7 +103,7 @@ def prepare(table: Density, dt: float, substeps: int | None, blurred: bool) -> t
     skew = derivative(variance) / 4
     spread = trim(add(variance, -2 * np.convolve(skew, skew)))
 
-    x, (low, high), (below, above) = table.edges, *_limits(table, float(np.median(bulk)))
+    x, ((low, high), lost) = table.edges, _limits(table, float(np.median(bulk)))
     with np.errstate(over="ignore", invalid="ignore"):
         holds = exact | (_local_rate(drift, diffusion, x) * h <= 6 * RATE_STEP)
         holds &= np.minimum(x - low, high - x) >= ROOT_ZONE * abs(evaluate(skew, x))
@@ -111,8 +111,7 @@ def prepare(table: Density, dt: float, substeps: int | None, blurred: bool) -> t
     middle = float(np.median(likely if len(likely) else bulk))
     zone = _plain_zone(x, holds, middle, table.low, table.high)
     scheme = Scheme(
-        *(drift, diffusion, mean, spread, skew, means, variances),
-        *(h, substeps, table.origin, low, high, *zone, below, above),
+        drift, diffusion, mean, spread, skew, means, variances, h, substeps, table.origin, low, high, *zone, *lost
     )
     d2, d2_slope = evaluate(diffusion, bulk), evaluate(derivative(diffusion), bulk)
     # The Lyapunov exponent is −E[(D1 − D2′/2)²/D2]; the cap keeps points beside a root from ruling it.

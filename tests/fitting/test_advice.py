@@ -99,7 +99,7 @@ def test_a_shift_is_given_with_its_time():
 
 def test_a_calendar_cycle_is_named_and_the_flag_works(tmp_path, capsys):
     days = pd.date_range("1990-01-01", periods=11_000)
-    y = fn.simulate(fn.Model([0, -0.25], [2.25], 0.5), len(days), dt=1, seed=0) + 8 * np.cos(days.dayofyear / 58.13)
+    y = fn.simulate(fn.Model([0, -0.25], [2.25], 0.5), len(days), dt=1, seed=0) + 8 * np.cos(days.day_of_year / 58.13)
     assert "an annual cycle" in " ".join(fn.fit(pd.Series(y, days)).verdicts.values())
     pd.DataFrame({"date": days, "y": y}).to_csv(tmp_path / "air.csv", index=False)
     assert main(["fit", str(tmp_path / "air.csv"), "--auto", "--json"]) == 0

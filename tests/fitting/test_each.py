@@ -15,7 +15,11 @@ def paths():
 
 
 def assert_is_the_fit(row, fit):
-    assert (row.converged, set(filter(None, row["flags"].split(","))), row.error) == (fit.converged, fit.flags, "")
+    assert (row.converged, set(filter(None, row["flags"].split(","))), row.error) == (
+        fit.converged,
+        fit.flags - {"ambiguous"},
+        "",
+    )  # which only advice finds
     for name, value in fit.params.items():
         wanted = value, fit.stderr[name], *fit.interval()[name], fit.first_estimate.params[name]
         np.testing.assert_allclose([row[name + end] for end in each.SUFFIXES], wanted, rtol=1e-12)

@@ -67,8 +67,8 @@ def test_the_errors_of_lind_match_its_scatter():
 
 def test_lind_owns_up_to_its_bias_on_coarse_data():
     y = series("ou", 0.3, 100_000, 0.2)
-    assert any("first order in the lag" in note for note in fn.fit(y, dt=0.2, method="lind").notes)
-    assert not fn.fit(y, dt=0.2).notes
+    assert "first order in the lag" in fn.fit(y, dt=0.2, method="lind").verdicts["too_coarse"]
+    assert not fn.fit(y, dt=0.2).flags
 
 
 def test_the_likelihood_has_the_kalman_filters_maximum():

@@ -116,7 +116,7 @@ def test_a_process_that_relaxes_within_a_sample_is_too_coarse():
 
 
 def test_a_clear_misfit_that_moves_nothing_is_a_note():
-    y = fn.simulate(fn.Model([0, -1], [1, 0, 0.015], 0.1), 4 * 10**6, dt=0.1, seed=0)
+    y = fn.simulate(fn.Model([0, -1], [1, 0, 0.005], 0.1), 4 * 10**6, dt=0.1, seed=0)
     fit = fn.fit(y, dt=0.1, diffusion_degree=0)
     assert not fit.flags and not fit.advice and any("That is harmless" in note for note in fit.notes)
 

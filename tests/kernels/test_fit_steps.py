@@ -5,11 +5,11 @@ import pytest
 from scipy import optimize
 
 from fastnoise.data.source import as_source
+from fastnoise.fitting.diagnosis import diagnose
 from fastnoise.fitting.estimators import moments
 from fastnoise.fitting.options import check_options
 from fastnoise.fitting.problem import pose
 from fastnoise.kernels.fitting import misfit
-from fastnoise.kernels.fitting.judge import judge
 from tests import twins
 from tests.processes import series
 
@@ -101,7 +101,7 @@ def test_the_size_of_a_misfit_is_its_projection_over_the_blocks_scatter():
     match, plan = found.match, problem.plan
     place, tau = np.tanh((plan.edges[1:] + plan.edges[:-1]) / 6)[:, None, None], ((plan.first + plan.last) / 2)[:, None]
     shapes, weight, jacobian, sizes = (
-        [tau**0, tau, tau == tau[0], np.log(tau)],
+        [tau**0, tau, tau == tau[0], np.exp(-tau / (2 * tau[0])), np.log(tau)],
         inverse_covariance(match.weights),
         match.predicted[:, 1:7],
         {},
@@ -110,8 +110,10 @@ def test_the_size_of_a_misfit_is_its_projection_over_the_blocks_scatter():
         pattern = (
             place ** (power + {misfit.DRIFT: 2, misfit.DIFFUSION: 3}.get(kind, 0)) * shapes[shape] * np.eye(2)[moment]
         ).ravel()
+        if kind == misfit.LAG:
+            pattern = (jacobian[:, 0].reshape(len(place), -1, 2) * shapes[shape]).ravel()
         left = pattern - jacobian @ np.linalg.solve(jacobian.T @ weight @ jacobian, jacobian.T @ weight @ pattern)
         scores = (match.blocks.residuals / match.blocks.counts.sum(0))[:, :-1] @ weight @ left
         sizes[abs(scores.mean()) / scores.std(ddof=1) * np.sqrt(len(scores))] = kind
-    findings = judge(problem.options.request, problem.setup.space, plan, match, float(found.n))
-    assert (findings.misfit, findings.size) == (sizes[max(sizes)], pytest.approx(max(sizes), rel=1e-6))
+    found = diagnose(problem, found).findings.misfit
+    assert (found.kind, found.size) == (sizes[max(sizes)], pytest.approx(max(sizes), rel=1e-6))

@@ -68,7 +68,8 @@ def test_posterior_of_a_gaussian_process(sigma):
     [
         ([0, 1], [1], "does not bring x back"),
         ([0], [1], "does not bring x back"),
-        ([0, -1, 1], [1], r"back from \+∞"),
+        ([1, 0, 1], [1], r"back from \+∞"),
+        ([0, -1, 1], [1], "escaped from its well"),
         ([0, -1], [-1], "nowhere positive"),
         ([0, -1], [0], "nowhere positive"),
         ([-1, -1], [0, 1], "D2 vanishes at x = 0"),
@@ -77,7 +78,7 @@ def test_posterior_of_a_gaussian_process(sigma):
 )
 def test_a_model_without_one_stationary_density_is_refused(drift, diffusion, reason):
     with pytest.raises(ValueError, match=reason):
-        fn.simulate(fn.Model(drift, diffusion), 10, dt=0.1)
+        fn.simulate(fn.Model(drift, diffusion), 1000, dt=0.1, seed=0)
 
 
 def test_near_picks_an_interval():

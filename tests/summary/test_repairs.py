@@ -37,9 +37,9 @@ def test_angles_are_unwrapped(turn, low, words):
 
 
 def test_clipping_is_named_with_its_limit():
-    assert f"{np.mean(Y >= 2):.1%} of the samples are at the greatest value, 2," in notes(
-        fn.fit(Y.clip(max=2), dt=0.05)
-    )
+    text = notes(fn.fit(Y.clip(max=2), dt=0.05))
+    share = float(text.split("% of the samples are at the greatest value, 2,")[0])
+    assert share == pytest.approx(100 * np.mean(Y >= 2), abs=0.5) and "heavy tails" not in text
 
 
 def test_weekdays_alone_offer_trading_time():

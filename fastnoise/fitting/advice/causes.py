@@ -118,7 +118,9 @@ def heavy_tails_in(problem: Problem) -> float:
     u = problem.sample.values[: 2**18]
     rise, fall = u[1:-1] - u[:-2], u[1:-1] - u[2:]
     level = (u[:-2] + u[2:]) / 2
-    known, lone = np.flatnonzero(np.isfinite(rise + fall)), 0
+    low, high = problem.sample.ordered[[0, -1]]
+    clipped = (u == low) | (u == high)  # steps at a sensor's limit are too small to be typical
+    known, lone = np.flatnonzero(np.isfinite(rise + fall) & ~clipped[:-2] & ~clipped[2:]), 0
     for group in np.array_split(known[np.argsort(level[known])], max(min(len(known) // 500, 50), 1)):
         # Where D2 depends on x, so does the size of an ordinary step.
         step = max(np.median(abs(rise[group])) / 0.6745, problem.setup.pilot.lattice) if len(group) else 0.0

@@ -136,6 +136,9 @@ def _with_clues(diagnosis: Diagnosis, one: Attempt, found: Search) -> Diagnosis:
 
 
 def _told(first: Attempt, flag: str, found: Search) -> Attempt:
+    changes = _changed(first, found.better[0]).keys() - {"method"} if found.better else set()
+    if changes and changes <= {"drift_degree", "diffusion_degree"} and "poor_fit" in first.flags:
+        flag = "poor_fit"  # and whatever else is flagged follows from that
     diagnosis = first.diagnosis.flagged(flag, " ".join([first.diagnosis.verdicts[flag], *_remedy(first, found)]))
     if found.better and (rival := _rival(found)):
         diagnosis = diagnosis.flagged("ambiguous", _ambiguity(first, found.better[0], rival))

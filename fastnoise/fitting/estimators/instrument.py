@@ -167,7 +167,8 @@ def _judged_by(profile: Profile, noise: int) -> Match:
     unbounded = profile.pivot.copy()
     with np.errstate(all="ignore"):
         deviates = [one.evidence.unbounded[noise] / np.sqrt(one.covariance[noise, noise]) for one in profile.allowed]
-    unbounded[noise] = np.fmin(unbounded[noise], np.fmax.reduce(deviates) * math.sqrt(profile.covariance[noise, noise]))
+        highest = np.fmax.reduce(deviates) * math.sqrt(profile.covariance[noise, noise])
+    unbounded[noise] = np.fmin(unbounded[noise], highest)
     return match._replace(unbounded=unbounded, covariance=profile.covariance)
 
 
