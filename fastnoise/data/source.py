@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import bisect
+import functools
 import itertools
 import sys
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from numpy.typing import NDArray
 
 from fastnoise import checks
 from fastnoise._types import Floats
-from fastnoise.data.clock import Clock
+from fastnoise.data.clock import Clock, clock_of
 from fastnoise.data.series import Series
 
 _SHAPES = "give one series, a (paths, n) array or a list of segments"
+_STEPS_SEEN, _PAUSE = 4096, 8.0  # steps that the usual one is taken from; a pause is this many times the median
 
 
 @dataclass
@@ -31,6 +33,8 @@ class Source:
         hidden: ascending positions that read as gaps.
         about: the name, units and reading notes, where y had any.
         begins: the time of each segment's first sample, where all of several segments carry theirs.
+        times: of each sample, if they are uneven: contiguous, read-only, in the unit of time of the fit, and never
+            falling within a segment. `about.time` then has the same moments on the series' own axis.
     """
 
     parts: list[Any]
@@ -39,6 +43,7 @@ class Source:
     shape: tuple[int, ...] | list[int] = (-1,)
     hidden: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     begins: Any = None
+    times: Floats | None = None
 
     def __post_init__(self) -> None:
         self._starts = [0, *itertools.accumulate(part.size for part in self.parts)]
@@ -87,10 +92,30 @@ class Source:
         )
 
     def step(self, dt: float | None) -> float:
-        """The dt that was given, or else the one that y carries."""
+        """The dt that was given, or else the one that y carries; of uneven times, the usual step."""
+        if self.times is not None:
+            if dt is not None:
+                raise ValueError("dt was given, but the samples have uneven times of their own; leave out dt")
+            return self._usual_step
         if dt is None and self.about.dt is None:
             raise ValueError("dt is missing, and y has no time axis; give dt, the time between samples (or dt=1)")
         return checks.positive("dt", self.about.dt if dt is None else dt)
+
+    @functools.cached_property
+    def _usual_step(self) -> float:
+        """The mean of the steps that are no pauses."""
+        assert self.times is not None
+        after = np.arange(1, len(self), len(self) // _STEPS_SEEN | 1)
+        after = after[self.breaks[self.breaks.searchsorted(after)] != after]
+        steps = self.times[after] - self.times[after - 1]
+        if not (steps := np.sort(steps[steps > 0])).size:
+            raise ValueError("nearly all samples are at one time; check the times")
+        return float(steps[steps <= _PAUSE * steps[int(0.45 * len(steps))]].mean())
+
+    def clock(self, dt: float) -> Clock:
+        """For a fit with this `step`."""
+        time, step, unit = self.about.time, self.about.dt, self.about.time_unit
+        return clock_of(time, step if self.times is None else dt, unit, dt)
 
     def origins(self, clock: Clock) -> Floats:
         """When each segment starts, in samples. Segments with no times of their own all start when the first does."""
@@ -161,8 +186,12 @@ def _check_type(values: Any) -> Any:
     return values
 
 
-def as_source(y: Any) -> Source:
+def as_source(y: Any, times: Any = None) -> Source:
     """Check y's type and shape. Its values are checked as they are read."""
+    if times is not None:
+        source, axis = as_source(y), np.concatenate(times if isinstance(times, list) else [times], dtype=float)
+        axis.flags.writeable = False
+        return replace(source, times=axis, about=replace(source.about, time=axis))
     if isinstance(y, Source):
         return y
     if isinstance(y, list | tuple) and len(y) and (isinstance(y[0], Series) or np.ndim(y[0]) > 0):
