@@ -11,6 +11,7 @@ import fastnoise as fn
 from bench.baselines import DT, NOISY, noisy_series
 from fastnoise.kernels.runtime.compile import serial
 from tests import twins
+from tests.processes import burst_times, exponential_times
 
 
 def test_moments_against_bincount(race):
@@ -97,6 +98,29 @@ def test_auto(race, fault, terms, slope):
     assert "auto" in fn.fit(y, dt=DT, auto=True).details
     ours, theirs = lambda: fn.fit(y, dt=DT, auto=True), lambda: fn.fit(plain, dt=DT)
     race(f"`auto=True` on {fault}, 10⁶ samples", ours, "a plain fit", theirs, at_most=100, repeats=2)
+
+
+@pytest.mark.parametrize("times", [exponential_times, burst_times])
+@pytest.mark.parametrize(
+    ("work", "model", "n", "options"),
+    [
+        ("`moments`", NOISY, 10**6, {}),
+        ("Linear `likelihood`", fn.Model([0, -1], [1], 1), 10**6, {"method": "likelihood", "diffusion_degree": 0}),
+        ("Six-parameter `likelihood`", NOISY, 10**6, {"method": "likelihood"}),
+    ],
+)
+def test_uneven_times(race, work, model, n, options, times):
+    t, even = times(n, DT), fn.simulate(model, n, dt=DT, seed=0)
+    y, kind = fn.simulate(model, times=t, seed=0), "in bursts" if times is burst_times else "at exponential steps"
+    ours, theirs = lambda: fn.fit(y, times=t, **options), lambda: fn.fit(even, dt=DT, **options)
+    race(f"{work} fit, 10⁶ samples {kind}", ours, "even ones", theirs, at_most=5, rounds=3, repeats=1 if options else 5)
+
+
+def test_uneven_time_is_linear(race):
+    t = exponential_times(10**7, DT)
+    y = fn.simulate(NOISY, times=t, seed=0)
+    ours, theirs = (lambda n=n: fn.fit(y[:n], times=t[:n]) for n in (10**7, 10**6))
+    race("`moments` fit, 10⁷ uneven samples", ours, "a tenth as many", theirs, at_most=12)
 
 
 def test_fit_each(race):

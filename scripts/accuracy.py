@@ -128,6 +128,13 @@ def _listed(listed: list[Case], seeds: int) -> Rows:
         yield [case.label, *Outcome.of(case, seeds).usual()]
 
 
+def uneven(seeds: int) -> Rows:
+    yield ["case", *USUAL[:-1], "each parameter's cover"]
+    for case in cases.uneven():
+        outcome = Outcome.of(case, seeds)
+        yield [case.label, *outcome.usual()[:-1], f"{outcome.coverage.min():.0%} to {outcome.coverage.max():.0%}"]
+
+
 def short(seeds: int) -> Rows:
     names = "sigma", "d11", "d20"
     yield ["fit", *(f"{name}: mean / truth, RMSE" for name in names), *USUAL[:-1]]
@@ -243,6 +250,7 @@ TABLES: dict[str, tuple[Callable[[int], Rows], int]] = {
     "instrument": (instrument, 100),
     "faults": (faults, 100),
     "false-alarms": (false_alarms, 200),
+    "uneven": (uneven, 100),
     "even": (functools.partial(_listed, cases.even_degrees()), 200),
 }
 

@@ -35,12 +35,16 @@ class Case:
     paths: int | None = None
     truth: fn.Model | None = None
     follow_advice: bool = False
+    steps: Callable[[int, np.random.Generator], np.ndarray] | None = None  # uneven ones, in units of dt
 
     def fit(self, seed: int) -> fn.Fit:
+        options = {"drift_degree": len(self.model.drift) - 1} | self.options
+        if self.steps:
+            t = np.cumsum(self.steps(self.n, np.random.default_rng(seed))) * self.dt
+            return fn.fit(fn.simulate(self.model, times=t, seed=seed), times=t, **options)
         y = fn.simulate(self.model, self.n, dt=self.dt, seed=seed, paths=self.paths)
         if self.damage:
             y = self.damage(y, np.random.default_rng(seed))
-        options = {"drift_degree": len(self.model.drift) - 1} | self.options
         result = fn.fit(y, dt=self.dt, **options)
         if self.follow_advice and "suggested_lags" in result.details:
             result = fn.fit(y, dt=self.dt, lags=result.details["suggested_lags"], **options)
@@ -125,4 +129,25 @@ def even_degrees() -> list[Case]:
     return [
         Case("D1 = x − x², D2 = 0.1x²", fn.Model([0, 1, -1], [0, 0, 0.1], 0.2), 200_000, 0.02),
         Case("D1 = x − x², D2 = 0.008, which can escape", fn.Model([0, 1, -1], [0.008, 0, 0], 0.05), 200_000, 0.02),
+    ]
+
+
+def _exponential(n: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.exponential(1, n)
+
+
+def _bursts(n: int, rng: np.random.Generator) -> np.ndarray:
+    return np.where(rng.random(n) < 1 / 40, rng.exponential(100, n), rng.uniform(0.5, 1.5, n))
+
+
+def uneven() -> list[Case]:
+    models = {
+        "benchmark": (replace(BENCHMARK, sigma=1.0), 0.02),
+        "double well": (replace(PROCESSES["double well"][0], sigma=0.5), 0.05),
+    }
+    return [
+        Case(f"{name}, {steps.__name__[1:]}, `{method}`", model, 10**5, dt, {"method": method}, steps=steps)
+        for name, (model, dt) in models.items()
+        for steps in (_exponential, _bursts)
+        for method in ("moments", "likelihood")
     ]

@@ -54,6 +54,16 @@ def series(name, sigma, n=100_000, dt=0.01):
     return y
 
 
+def exponential_times(n, step, seed=0):
+    return np.cumsum(np.random.default_rng(seed).exponential(step, n))
+
+
+def burst_times(n, step, seed=0):
+    """Some forty samples, and then a pause of some hundred steps."""
+    rng = np.random.default_rng(seed)
+    return np.cumsum(np.where(rng.random(n) < 1 / 40, rng.exponential(100, n), rng.uniform(0.5, 1.5, n)) * step)
+
+
 def values(table):
     return np.array(list(table.values()))
 

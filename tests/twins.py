@@ -237,14 +237,42 @@ def linear_covariance(lags, rate, d20, exposure=0.0, response=0.0):
     return np.array([product(sample, sample, abs(lag)) for lag in lags]), np.array(hidden)
 
 
-def dense_gaussian(y, dt, drift, diffusion, sigma, exposure, response, sigma_corr, tau_corr, near=None):
-    """The log-likelihood of a linear model with an instrument, and the mean and std of x, from whole matrices."""
+def dense_gaussian(y, dt, drift, diffusion, sigma, exposure, response, sigma_corr, tau_corr, near=None, ticks=None):
+    """The log-likelihood of a linear model with an instrument, and the mean and std of x, from whole matrices.
+
+    `ticks` are the samples' times, in whole steps of dt.
+    """
     n, rate, seen = len(y), -drift[1], np.flatnonzero(~np.isnan(y))
-    lags = np.arange(1 - n, n) * dt
-    own, hidden = linear_covariance(lags, rate, diffusion[0], exposure, response)
-    own = own + sigma**2 * (lags == 0) + (sigma_corr**2 * np.exp(-abs(lags) / tau_corr) if sigma_corr else 0)
-    covariance, shared = own[n - 1 + seen - seen[:, None]], hidden[n - 1 + seen - np.arange(n)[:, None]]
+    ticks = np.arange(n) if ticks is None else ticks
+    lags, which = np.unique(ticks[seen] - ticks[:, None], return_inverse=True)
+    own, hidden = linear_covariance(lags * dt, rate, diffusion[0], exposure, response)
+    own = own + (sigma_corr**2 * np.exp(-abs(lags) * dt / tau_corr) if sigma_corr else 0)
+    covariance, shared = own[which][seen] + sigma**2 * np.eye(len(seen)), hidden[which]
     total = stats.multivariate_normal(np.full(len(seen), drift[0] / rate), covariance).logpdf(y[seen])
     gain = linalg.solve(covariance, shared.T).T
     variance = diffusion[0] / rate - (gain * shared).sum(1)
     return total, drift[0] / rate + gain @ (y[seen] - drift[0] / rate), np.sqrt(np.maximum(variance, 0))
+
+
+def window_sums(y, t, edges, ends):
+    """[bin, window] holds the count, Σd, Σd² and Σlag of all pairs with ends[k] ≤ lag < ends[k + 1]."""
+    first, second = np.triu_indices(len(y), 1)
+    d, lag = y[second] - y[first], t[second] - t[first]
+    known = np.isfinite(d)
+    return np.stack(
+        [
+            np.histogram2d(y[first][known], lag[known], (edges, ends), weights=w[known])[0]
+            for w in (d * 0 + 1, d, d * d, lag)
+        ],
+        -1,
+    )
+
+
+def free_likelihood(tracks, sigma, d20, speed, exposure=0.0):
+    """Of the increments of (times, values) pairs, from whole matrices."""
+    s, total = sigma**2 - d20 * exposure / 3, 0.0
+    for t, y in tracks:
+        h, neighbours = np.diff(t), np.eye(len(t) - 1, k=1)
+        covariance = np.diag(2 * d20 * h + 2 * s) - s * (neighbours + neighbours.T)
+        total += stats.multivariate_normal(speed * h, covariance).logpdf(np.diff(y))
+    return total

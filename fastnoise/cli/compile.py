@@ -63,6 +63,18 @@ def _likelihood() -> None:
     fn.fit(y, dt=0.1, method="likelihood", diffusion_degree=0, response="fit", noise="wander")
 
 
+def _uneven() -> None:
+    import numpy as np
+
+    import fastnoise as fn
+
+    for model, _, degree in _examples():
+        t = np.cumsum(np.random.default_rng(0).exponential(0.1, 3000))
+        y = fn.simulate(model, times=t, seed=0)
+        fn.smooth(y, fn.fit(y, times=t, method="likelihood", drift_degree=degree, diffusion_degree=0), times=t)
+    fn.fit(np.random.default_rng(0).normal(size=(100, 10)).cumsum(1), dt=1)
+
+
 def _sweep() -> None:
     import fastnoise as fn
 
@@ -75,6 +87,7 @@ PARTS: dict[str, tuple[Callable[[], None], str]] = {
     "simulate": (_simulate, "simulation"),
     "fit": (_fit, "the methods 'moments' and 'lind'"),
     "likelihood": (_likelihood, "the likelihood and smoothing"),
+    "uneven": (_uneven, "uneven times and free diffusion"),
     "sweep": (_sweep, "sweeps and fit_each"),
 }
 

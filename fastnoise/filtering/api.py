@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,18 +11,21 @@ import numpy as np
 
 from fastnoise._types import Floats
 from fastnoise.data.source import Source, as_source
+from fastnoise.filtering.course import Laid
 from fastnoise.filtering.record import Record
-from fastnoise.kernels.filtering.nodes import Grid
+from fastnoise.model.instrument import require_room_for
 from fastnoise.model.model import Model, require_model
 from fastnoise.model.parameters import Parameters, parameters_of, terms_of
 from fastnoise.model.polynomials import shift
 
 _TAIL = 1e-7  # of the stationary density, left off the grid on each side
+_PER_OCTAVE = 12  # kinds of uneven steps, which are then within 3% of their own length
+_FREE = 30.0  # ranges of the series, in the spread of a process that stands for free diffusion
 _FURTHEST = 1e4  # in standard deviations, however heavy the tails
 
 
 class _Filter(NamedTuple):
-    grid: Grid | None
+    grid: Laid | None
     parameters: Parameters
     theta: Floats
 
@@ -41,15 +45,29 @@ def _set_up(source: Source, model: Model, dt: float | None) -> tuple[Record, _Fi
             "but cannot smooth"
         )
     theta = parameters.join((model.sigma / scale) ** 2, drift * step, diffusion * step, instrument)
+    if source.times is not None and model.exposure:
+        require_room_for(model.exposure, source.times, source.breaks)
     record = Record(source, centre, scale, instrument.exposure)
     ends = np.clip((table.quantile([_TAIL, 1 - _TAIL]) - middle) / scale, -_FURTHEST, _FURTHEST).tolist()
-    grid = None if parameters.is_linear else record.grid(parameters, theta, 1.0, cover=(ends[0], ends[1]))
+    grid = None if parameters.is_linear else record.grid(parameters, theta, 1.0, 1.0, (ends[0], ends[1]), _PER_OCTAVE)
     return record, _Filter(grid, parameters, theta), centre, scale
 
 
-def _unpacked(y: Any, model: Any) -> tuple[Source, Source, Model]:
+def _confined(model: Model, source: Source) -> Model:
+    """Free diffusion has no density to start from, so it gets a pull that is too weak to matter."""
+    if any(model.drift[1:]) or any(model.diffusion[1:]) or not model.diffusion[0] > 0:
+        return model
+    values = source.read(0, len(source))
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if not high > low:
+        return model
+    rate = model.diffusion[0] / (_FREE * (high - low)) ** 2
+    return dataclasses.replace(model, drift=(rate * (low + high) / 2, -rate), diffusion=model.diffusion[:1])
+
+
+def _unpacked(y: Any, times: Any, model: Any) -> tuple[Source, Source, Model]:
     """The series, the same less a fit's baseline, and the model."""
-    source = as_source(y)
+    source = as_source(y, times)
     if getattr(model, "_baseline", None) is None:
         return source, source, getattr(model, "model", model)
     from fastnoise.summary.baseline import less_baseline
@@ -57,7 +75,7 @@ def _unpacked(y: Any, model: Any) -> tuple[Source, Source, Model]:
     return source, less_baseline(source, model._baseline), model.model
 
 
-def log_likelihood(y: Any, model: Any, *, dt: float | None = None) -> float:
+def log_likelihood(y: Any, model: Any, *, dt: float | None = None, times: Any = None) -> float:
     """ln of the density of the series under the model, by an exact filter.
 
     Each segment starts from the stationary density, and gaps are integrated over. A sample more than about
@@ -66,7 +84,7 @@ def log_likelihood(y: Any, model: Any, *, dt: float | None = None) -> float:
     Args:
         y: anything that `fit` takes.
         model: a `Model` with a stationary density; or a `Fit`, whose baseline is then taken off y.
-        dt: the time between samples, unless y carries it.
+        dt, times: as for `fit`.
 
     Returns:
         The log-likelihood, for a density in the units of y.
@@ -74,7 +92,7 @@ def log_likelihood(y: Any, model: Any, *, dt: float | None = None) -> float:
     Raises:
         ValueError: for a bad series or dt, a model with no stationary density, or a nonlinear one with an instrument.
     """
-    record, chosen, _, scale = _set_up(*_unpacked(y, model)[1:], dt)
+    record, chosen, _, scale = _set_up(*_unpacked(y, times, model)[1:], dt)
     with record.reporting(len(record)):
         scores = record.at(*chosen)
     return scores.log_likelihood - record.n * math.log(scale)
@@ -92,13 +110,14 @@ class Smoothed:
     std: Any
 
 
-def smooth(y: Any, model: Any, *, dt: float | None = None) -> Smoothed:
+def smooth(y: Any, model: Any, *, dt: float | None = None, times: Any = None) -> Smoothed:
     """Take the noise out of a series.
 
     Args:
         y: anything that `fit` takes.
-        model: a `Model` with a stationary density; or a `Fit`, whose baseline is taken off y and added to the mean.
-        dt: the time between samples, unless y carries it.
+        model: a `Model` with a stationary density or of free diffusion; or a `Fit`, whose baseline is taken off y and
+            added to the mean.
+        dt, times: as for `fit`.
 
     Returns:
         The mean and the standard deviation of the hidden x at each sample, given the whole series.
@@ -106,8 +125,8 @@ def smooth(y: Any, model: Any, *, dt: float | None = None) -> Smoothed:
     Raises:
         ValueError: for a bad series or dt, a model with no stationary density, or a nonlinear one with an instrument.
     """
-    source, rest, process = _unpacked(y, model)
-    record, chosen, centre, scale = _set_up(rest, process, dt)
+    source, rest, process = _unpacked(y, times, model)
+    record, chosen, centre, scale = _set_up(rest, _confined(require_model(process), rest), dt)
     with record.reporting(len(record)):
         both = record.posterior(*chosen)
     both *= scale

@@ -13,11 +13,13 @@ import numpy as np
 from fastnoise import progress
 from fastnoise._types import Floats, Ints
 from fastnoise.data.source import Source
+from fastnoise.filtering.course import Course, GridError, Laid, in_legs
 from fastnoise.kernels.filtering import ascent, linear, passes, smoother
 from fastnoise.kernels.filtering.chain import tables_for
-from fastnoise.kernels.filtering.nodes import MAX_NODES, Grid, lay_grid
+from fastnoise.kernels.filtering.nodes import MAX_NODES, lay_grid
 from fastnoise.kernels.filtering.record import Series
 from fastnoise.kernels.fitting import levenberg as lm
+from fastnoise.kernels.model.generator import VARIED
 from fastnoise.kernels.model.space import Space
 from fastnoise.kernels.runtime.compile import thread_count
 from fastnoise.kernels.runtime.simd import LANES
@@ -28,11 +30,9 @@ _STRETCH = 4096
 _OVERRUN = 12  # a stretch is at least this many times as long as the samples that it runs through first
 _BATCH = 2**16  # samples for each thread between returns to Python, where Ctrl-C is heard
 _KALMAN_BATCH = 2**21
+_SHORTEST_STEP = 1e-6  # of the usual one; it stands for that between samples at one time
+_FINER = 0.7  # at uneven times, the grid is that of this share of a step and of the noise
 _NOISE_REACH = 5.0  # in σ, by which a grid reaches past the data
-
-
-class GridError(ValueError):
-    """The model cannot be put on a grid of any reasonable size."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,13 @@ class Record:
             source.refuse_infinite(0, n)
         starts[source.breaks[:-1]] = True
         self.series = Series(y, starts, float(centre), 1 / float(scale))
+        self.steps: Floats | None = None
+        if source.times is not None:
+            self.steps = np.empty(n + 1)
+            np.subtract(source.times[1:], source.times[:-1], out=self.steps[1:-1])
+            self.steps[source.breaks] = source.step(None)
+            self.steps *= 1 / source.step(None)
+            np.maximum(self.steps, max(_SHORTEST_STEP, exposure), out=self.steps)
         self.advance: Callable[[int], None] = lambda samples: None
 
     def __len__(self) -> int:
@@ -94,6 +101,7 @@ class Record:
         y.flags.writeable = False  # as a source's is, so that the same compiled kernels serve
         starts[::_STRETCH] = True
         part.series, part.n = self.series._replace(y=y, starts=starts), int(np.count_nonzero(~np.isnan(y)))
+        part.steps = None if self.steps is None else np.append(self.steps[index], 1.0)
         return part
 
     def grid(
@@ -103,31 +111,45 @@ class Record:
         signal: float,
         coarseness: float = 1.0,
         cover: tuple[float, float] = (-1e-9, 1e-9),
-    ) -> Grid:
-        """It covers the data and the interval `cover`, which holds 0; `signal` is a robust variance of x."""
+        per_octave: int = 0,
+    ) -> Laid:
+        """It covers the data and the interval `cover`, which holds 0; `signal` is a robust variance of x.
+
+        Uneven steps are sorted into `per_octave` kinds for each doubling of their length; by default, more for a
+        longer series, which can pay for them.
+        """
         noise, drift, diffusion = parameters.split(theta)
         low, high = (self._range + np.array([-1, 1]) * _NOISE_REACH * math.sqrt(noise)).tolist()
-        grid = lay_grid(float(noise), drift, diffusion, signal, coarseness, min(low, cover[0]), max(high, cover[1]))
+        ends, share = (min(low, cover[0]), max(high, cover[1])), 1.0 if self.steps is None else _FINER
+        grid = lay_grid(float(noise) * share, drift * share, diffusion * share, signal, coarseness, *ends)
         if not len(grid.mass):
             raise GridError(
                 f"the exact filter would need over {MAX_NODES:,} nodes, as x moves so little in one sample; "
                 "check that dt is in the model's time unit, keep every k-th sample, or use method 'moments'"
             )
-        return grid
+        grid = grid._replace(diffusion=grid.diffusion / share, noise=float(noise))
+        return Laid(grid, drift, diffusion, coarseness, per_octave or max(round(math.log10(len(self))) - 3, 2))
 
-    def _stretches(self, forgetting: float) -> Ints:
+    def _course(self, laid: Laid | None, groups: int) -> Course:
+        if laid is None or self.steps is None:
+            return Course(self.series, self.steps)
+        return in_legs(laid, self.series, self.steps, groups)
+
+    @staticmethod
+    def _stretches(n: int, forgetting: float) -> Ints:
         """Their bounds, which depend on the series and the model alone."""
-        count = math.ceil(len(self) / max(_STRETCH, _OVERRUN * forgetting))
+        count = math.ceil(n / max(_STRETCH, _OVERRUN * forgetting))
         count += count % 2 * (count > 1)
-        return np.arange(count + 1) * len(self) // count
+        return np.arange(count + 1) * n // count
 
-    def _together(self, bounds: Ints, batch: int) -> int:
+    @staticmethod
+    def _together(bounds: Ints, batch: int) -> int:
         """How many stretches to run at a time, for about `batch` samples on each thread."""
-        return thread_count() * max(batch * (len(bounds) - 1) // len(self), 1)
+        return thread_count() * max(batch * (len(bounds) - 1) // int(bounds[-1]), 1)
 
     def ascend(
         self,
-        grid: Grid | None,
+        laid: Laid | None,
         parameters: Parameters,
         space: Space,
         theta: Floats,
@@ -142,13 +164,15 @@ class Record:
             ranked: the evaluations that take the ranks on their way, counted from 0.
             final: whether to go on even where θ has moved too far for the grid, or else to stop with OUTGROWN.
         """
+        grid = laid.grid if laid else None
+        series, steps, legs, places = self._course(laid, max(math.ceil(len(space.lower) / VARIED), 1))
         forgetting = (
             grid.forgetting
             if grid
             else linear.model_of(theta, parameters.cuts, self.exposure)[linear.FACTS, linear.FORGETTING]
         )
-        bounds = self._stretches(forgetting)
-        ranks, batch = np.full(len(self) * bool(ranked), np.nan), _BATCH if grid else _KALMAN_BATCH
+        bounds = self._stretches(len(series.y), forgetting)
+        ranks, batch = np.full(len(series.y) * bool(ranked), np.nan), _BATCH if grid else _KALMAN_BATCH
         together, budget = self._together(bounds, batch), thread_count() * batch
         state = ascent.begin(
             parameters.cuts, space, theta, bounds, ranks, ranked.start, ranked.stop - 1, tolerance, evaluations
@@ -158,11 +182,11 @@ class Record:
             before = int(state.cursor[ascent.DONE])
             if grid and tables:
                 status = ascent.ascend_on_grid.threaded(
-                    threaded, state, grid, tables, self.series, together, budget, final
+                    threaded, state, grid, tables, legs, series, steps, together, budget, final
                 )
             else:
-                status = ascent.ascend_linear.threaded(threaded, state, self.exposure, self.series, together, budget)
-            self.advance(int(state.cursor[ascent.DONE]) - before)
+                status = ascent.ascend_linear.threaded(threaded, state, self.exposure, series, steps, together, budget)
+            self.advance((int(state.cursor[ascent.DONE]) - before) * len(self) // len(series.y))
         if status == lm.BAD_START:
             return None
         best = state.cursor[ascent.BEST]
@@ -173,30 +197,31 @@ class Record:
             gradient=state.results[best, ascent.GRADIENT],
             products=state.results[best, ascent.PRODUCTS :],
             stretches=state.stretches[best],
-            outliers=np.flatnonzero(state.outliers[best]),
-            ranks=ranks if state.cursor[ascent.RANKED] else None,
+            outliers=np.flatnonzero(state.outliers[best, places]),
+            ranks=ranks[places] if state.cursor[ascent.RANKED] else None,
         )
 
-    def at(self, grid: Grid | None, parameters: Parameters, theta: Floats, ranked: bool = False) -> Scores:
+    def at(self, laid: Laid | None, parameters: Parameters, theta: Floats, ranked: bool = False) -> Scores:
         """One pass, with no derivatives."""
         scores = self.ascend(
-            grid, parameters, Space(theta, np.empty((len(theta), 0)), np.empty(0)), theta, ranked=range(ranked)
+            laid, parameters, Space(theta, np.empty((len(theta), 0)), np.empty(0)), theta, ranked=range(ranked)
         )
         if scores is None:
             raise ValueError("the likelihood overflows for this model; check that dt and y are in the model's units")
         return scores
 
-    def posterior(self, grid: Grid | None, parameters: Parameters, theta: Floats) -> Floats:
+    def posterior(self, laid: Laid | None, parameters: Parameters, theta: Floats) -> Floats:
         """The mean and the standard deviation of the hidden u, as two rows."""
-        lanes, out = parameters.split(np.repeat(theta[:, None], LANES, axis=1)), np.empty((2, len(self)))
-        if grid is None:
-            smoother.smooth(linear.model_of(theta, parameters.cuts, self.exposure), self.series, out)
+        series, steps, legs, places = self._course(laid, 1)
+        lanes, out = parameters.split(np.repeat(theta[:, None], LANES, axis=1)), np.empty((2, len(series.y)))
+        if laid is None:
+            smoother.smooth(linear.model_of(theta, parameters.cuts, self.exposure), series, steps, out)
             return out
-        tables, bounds = tables_for(grid, 1), self._stretches(grid.forgetting)
-        passes.set_model(grid, tables, *lanes)
+        tables, bounds = tables_for(laid.grid, 1), self._stretches(len(series.y), laid.grid.forgetting)
+        passes.set_model(laid.grid, tables, legs, *lanes)
         together = self._together(bounds, _BATCH)
         for first in range(0, len(bounds) - 1, together):
             batch = bounds[first : first + together + 1]
-            passes.smooth.threaded(len(batch) > 2, grid, tables, self.series, batch, out)
-            self.advance(int(batch[-1] - batch[0]))
-        return out
+            passes.smooth.threaded(len(batch) > 2, laid.grid, tables, legs, series, steps, batch, out)
+            self.advance(int(batch[-1] - batch[0]) * len(self) // len(series.y))
+        return out[:, places]

@@ -19,6 +19,7 @@ from fastnoise.fitting.options import Options
 from fastnoise.fitting.problem import Problem, pose
 from fastnoise.kernels.fitting.levenberg import OUT_OF_STEPS
 from fastnoise.kernels.fitting.misfit import relative_move
+from fastnoise.kernels.fitting.posing import has_short_tracks
 from fastnoise.model.polynomials import derivative
 
 _BY_CHANCE = 2.5  # standard errors, about which the largest miss of a true model lies in each kind of test
@@ -58,8 +59,9 @@ class Attempt:
     @functools.cached_property
     def misfit(self) -> float:
         """The χ² of the worst miss of each kind, beyond what chance gives."""
-        found = self.diagnosis.findings
+        found, free = self.diagnosis.findings, self.estimate.free
         sizes = [test.size for test in (found.misfit, found.slow, found.fast, found.smooth)] if found else [np.inf]
+        sizes = [free.memory, min(free.noise, 0.0), max(free.pull, 0.0)] if free else sizes
         return float(sum(max(size * size - _BY_CHANCE**2, 0.0) for size in np.nan_to_num(sizes, nan=0.0)))
 
     @functools.cached_property
@@ -100,7 +102,19 @@ class Attempt:
         return relative_move(problem.parameters.cuts, own, errors, problem.setup.pilot.signal, theirs - own) > _DISAGREE
 
 
+def _as_free(problem: Problem, slow_force: bool) -> Attempt | None:
+    from fastnoise.fitting.diagnosis.free import diagnose_free  # so that a plain fit loads none of its kernels
+    from fastnoise.fitting.estimators import free
+
+    estimate = free.estimate(problem, slow_force)
+    return Attempt(problem, estimate, diagnose_free(problem, estimate)) if estimate else None
+
+
 def attempt(options: Options, source: Source, dt: float | None) -> Attempt:
+    """Short tracks are first tried as free diffusion, and so is whatever else the method cannot fit."""
     problem = pose(options, source, dt)
+    if has_short_tracks(problem.setup) and (done := _as_free(problem, False)):
+        return done
     estimate = estimator(options.method)(problem)
-    return Attempt(problem, estimate, diagnose(problem, estimate))
+    done = Attempt(problem, estimate, diagnose(problem, estimate))
+    return ("not_converged" in done.flags and _as_free(problem, True)) or done

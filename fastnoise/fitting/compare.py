@@ -96,6 +96,7 @@ def compare_degrees(
     y: Any,
     *,
     dt: float | None = None,
+    times: Any = None,
     drift_degrees: Iterable[int] = (1, 2, 3),
     diffusion_degrees: Iterable[int] = (0, 1, 2),
     criterion: str = "bic",
@@ -106,7 +107,7 @@ def compare_degrees(
     """Fit every pair of degrees by likelihood, and pick the one with the lowest criterion.
 
     Args:
-        y, dt, trend, period: as for `fit`.
+        y, dt, times, trend, period: as for `fit`.
         drift_degrees, diffusion_degrees: the candidates.
         criterion: "bic", which finds the true degrees in a long series, or "aic", which is more generous.
         fixed: parameters to hold; every candidate must have them.
@@ -119,7 +120,7 @@ def compare_degrees(
     """
     if criterion not in CRITERIA:
         raise ValueError(f"criterion is {criterion!r}; choose 'bic' or 'aic'")
-    source = as_source(y)
+    source = as_source(y, times)
     fits: dict[tuple[int, int], Fit] = {}
     pairs = [
         *itertools.product(_degrees("drift_degrees", drift_degrees), _degrees("diffusion_degrees", diffusion_degrees))

@@ -11,7 +11,7 @@ from fastnoise.fitting.diagnosis import Diagnosis
 from fastnoise.fitting.estimators.estimate import Estimate
 from fastnoise.fitting.problem import Problem
 from fastnoise.kernels.fitting.finish import moments_with_errors
-from fastnoise.kernels.summary.tiles import COUNT, SUM
+from fastnoise.kernels.summary.tiles import COUNT, EXTRA, SUM
 
 _TRACE_POINTS = 2000  # about as many as a figure has pixels across
 
@@ -37,6 +37,10 @@ def _tables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
         "trace": values[::stride].copy(),
         "trace_step": stride * len(problem.source) / len(values),
     }
+    if problem.sample.times is not None:
+        times = problem.sample.times[::stride]
+        tables["trace_times"] = times - times.min()
+        tables["lags"] = sums.all_pairs[..., EXTRA].sum(0) / np.maximum(sums.all_pairs[..., COUNT].sum(0), 1)
     if estimate.predicted is not None:
         tables["model_moments"] = estimate.predicted.reshape(moments.shape) * [scale, scale**2]
     if estimate.match is not None and estimate.match.windows.squares_to < plan.last[-1]:
@@ -50,10 +54,9 @@ def _of_terms(problem: Problem, estimate: Estimate, tables: dict[str, Any]) -> d
     from fastnoise.summary.spectrum import spectrum_of
 
     whole, profile = len(problem.sample.values) == len(problem.source), estimate.profile
-    found = {
-        "noise": problem.options.noise,
-        "spectrum": spectrum_of(problem.sample, estimate.spikes[: len(estimate.spikes) * whole]),
-    }
+    found: dict[str, Any] = {"noise": problem.options.noise}
+    if problem.source.times is None and not estimate.free:
+        found["spectrum"] = spectrum_of(problem.sample, estimate.spikes[: len(estimate.spikes) * whole])
     if profile and profile.weak:
         found["weak"] = list(profile.weak)
         found["upper_bounds"] = [name.replace("tau", "sigma") for name in profile.unneeded]
@@ -66,7 +69,8 @@ def _of_terms(problem: Problem, estimate: Estimate, tables: dict[str, Any]) -> d
 def _criteria(problem: Problem, estimate: Estimate) -> dict[str, float]:
     """The log-likelihood in the user's units, AIC and BIC. White noise has a mean and a variance."""
     assert estimate.log_likelihood is not None
-    n, free = estimate.n, 2 if estimate.peak is None else len(problem.setup.space.lower)
+    n = estimate.free.steps if estimate.free else estimate.n
+    free = len(problem.setup.space.lower) if estimate.peak or estimate.free else 2
     free += len(problem.baseline.coefficients) - 1 if problem.baseline else 0
     value = estimate.log_likelihood - n * math.log(problem.plan.scale)
     return {"log_likelihood": value, "aic": 2 * free - 2 * value, "bic": free * math.log(n) - 2 * value}
@@ -77,6 +81,8 @@ def details_of(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> di
     figures = {
         "F": estimate.solution.paper_cost if estimate.match and problem.options.request.paper else None,
         "relaxation": estimate.match and estimate.match.relaxation * problem.dt,
+        "uneven": problem.source.times is not None or None,
+        "free_steps": estimate.free and estimate.free.steps,
         **diagnosis.figures,
     }
     details = _tables(problem, estimate) | {name: value for name, value in figures.items() if value is not None}

@@ -37,6 +37,7 @@ SUFFIXES = ("", "_stderr", "_low", "_high", "_first")  # of a parameter's column
 _SAMPLES = 2**21  # for each thread between returns to Python, where Ctrl-C is heard
 _FIT = 10**5  # samples whose pass takes as long as the rest of a fit
 _BITS = np.array([1 << FLAGS.index(name) if name in FLAGS else 0 for name in FACTS])
+_FAILED = 1 << FLAGS.index("not_converged")  # as free diffusion may
 _MENDABLE = sum(1 << FLAGS.index(name) for name in ("not_converged", "too_coarse", "too_short", *MISFITS))
 
 
@@ -101,7 +102,7 @@ def fit_batch(options: Options, batch: Sequence[Any], dt: float | None) -> Outco
     for k, y in enumerate(batch):
         try:
             sources[k] = source = as_source(y)
-            if options.is_one_kernel and len(source) <= IN_MEMORY:
+            if options.is_one_kernel and len(source) <= IN_MEMORY and source.times is None:
                 _, step, sample, _ = prepared(options, source, dt)
                 ready[k] = sample, step
         except ValueError as error:
@@ -109,7 +110,7 @@ def fit_batch(options: Options, batch: Sequence[Any], dt: float | None) -> Outco
     if rows := list(ready):
         numbers[rows], facts = _side_by_side(options, list(ready.values()))
         freedom[rows], flags[rows] = facts[:, FACTS.index("freedom")], facts @ _BITS
-        freedom[flags & (_MENDABLE if options.auto else 0) != 0] = 0
+        freedom[flags & (_MENDABLE if options.auto else _FAILED) != 0] = 0
     for k in (k for k in sources if not (freedom[k] or errors[k])):
         try:
             numbers[k], freedom[k], flags[k] = _alone(options, sources[k], dt)

@@ -18,6 +18,8 @@ from fastnoise.model.model import model_of
 from fastnoise.model.stationary import NotStationaryError, support
 from fastnoise.result import FLAGS, Fit
 
+_FREE = ("sigma", "d10", "d20")  # what free diffusion gives
+
 
 def _near(problem: Problem, values: Floats, notes: list[str]) -> float | None:
     """The data's centre, where the model could live on other intervals too; with a note if it lives on none."""
@@ -36,7 +38,10 @@ def _near(problem: Problem, values: Floats, notes: list[str]) -> float | None:
 def _exposure_note(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> list[str]:
     """No test can see an exposure, which hides about D2·exposure/3 of σ² (Berglund, 2010)."""
     options, (noise, _, diffusion) = problem.options, problem.parameters.split(estimate.solution.theta)
-    if options.exposure or "response" in options.parameters.terms or "sigma" in options.fixed or diagnosis.verdicts:
+    flags = diagnosis.verdicts.keys() - ({"too_short"} if estimate.free else set())
+    if options.exposure or "response" in options.parameters.terms or "sigma" in options.fixed or flags:
+        return []
+    if problem.source.times is not None:
         return []
     bend = diffusion[2] * problem.setup.pilot.signal if len(diffusion) > 2 else 0.0
     hidden, index = (diffusion[0] + max(bend, 0.0)) / 3, problem.parameters.noise
@@ -56,6 +61,9 @@ def in_units(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> Floa
     in_user_units(
         problem.setup.to_user, fixed, solution.theta, solution.pivot, solution.first, diagnosis.covariance, out
     )
+    if estimate.free:
+        unknown = [k for k, name in enumerate(problem.parameters.names) if name not in (*_FREE, *problem.options.fixed)]
+        out[COVARIANCE:][unknown, unknown] = math.nan
     return out
 
 
@@ -72,6 +80,7 @@ def finish(problem: Problem, estimate: Estimate, diagnosis: Diagnosis, advice: S
         near = _near(problem, values[THETA], notes)
         if abs(centre / scale) ** max(parameters.drift_degree, parameters.diffusion_degree) > 1e13:
             notes.append("The series lies so far from 0 that its coefficients lose digits; subtract its mean first.")
+    if estimate.match or estimate.free:
         notes += _exposure_note(problem, estimate, diagnosis)
     if len(spikes):
         notes.append(

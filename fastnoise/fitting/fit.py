@@ -21,6 +21,7 @@ def fit(
     y: Any,
     *,
     dt: float | None = None,
+    times: Any = None,
     method: str = "moments",
     drift_degree: int = 1,
     diffusion_degree: int = 2,
@@ -41,9 +42,12 @@ def fit(
         y: a one-dimensional array-like, a `(paths, n)` array, a list of segments, a pandas Series, a
             `Series`, a memory map or an h5py dataset. NaN and masked values are gaps.
         dt: the time between samples, unless y carries it.
+        times: the time of each sample, in place of dt, as numbers or dates; a list of arrays for segments. They
+            may be uneven, repeated or out of order.
         method: "moments", exact in the lag; "lind", the paper's; or "likelihood", the most precise.
         drift_degree, diffusion_degree: of the polynomials D1 and D2.
-        lags: whole samples, or a number N for all up to N. By default they follow from the data.
+        lags: whole samples (at uneven times, usual steps), or a number N for all up to N. By default
+            they follow from the data.
         bins: a count, or the edges.
         fixed: parameters to hold, such as `{"sigma": 0.1}`.
         start: where the optimiser starts, as a dict of some parameters or a `Model`.
@@ -75,6 +79,6 @@ def fit(
         trend=trend,
         period=period,
     )
-    source = as_source(y)
+    source = as_source(y, times)
     done = advised(attempt(options, source, dt), source, dt)
     return finish(done.problem, done.estimate, done.diagnosis, done.advice)

@@ -76,20 +76,29 @@ class Problem:
 def prepared(options: Options, source: Source, dt: float | None) -> Repaired:
     """Raises for a series that is too short for the request, constant or infinite."""
     ready = repaired(source, source.step(dt), FEWEST_SAMPLES)
-    require_room(options.last_lag, ready.source.longest)
+    if source.times is None:
+        require_room(options.last_lag, ready.source.longest)
     return ready
 
 
 def _posed(options: Options, ready: Repaired, baseline: Baseline | None) -> Problem:
-    source, dt, sample, notes = ready
+    (source, dt, sample, notes), guesses = ready, tuple[Guess, ...]()
     sizes = len(source), len(source.breaks) - 1, source.longest
     setup, plan, marks = posing.pose(options.request, sample.values, sample.breaks, sample.ordered, *sizes, dt)
     if math.isnan(setup.pilot.relaxation):
         raise ValueError("y has almost no samples in a row; give longer segments, or fewer gaps")
-    if not options.has_instrument:
-        return Problem(options, source, dt, sample, setup, plan, marks, (), baseline, notes)
-    guesses = timescales.guesses_for(options, sample, setup.pilot, dt)
-    setup, plan = timescales.refined(options, setup, plan, guesses[0], source.longest)
+    span = source.longest
+    if source.times is not None:
+        from fastnoise.fitting import uneven  # so that an even fit loads none of its kernels
+
+        uneven.require_method(options, source)
+        require_room(options.last_lag, span := uneven.longest_span(source))
+        setup, plan = uneven.with_pilot(options, sample, setup, plan, span)
+    if options.has_instrument:
+        guesses = timescales.guesses_for(options, sample, setup.pilot, dt)
+        setup, plan = timescales.refined(options, setup, plan, guesses[0], span)
+    if source.times is not None:
+        plan = uneven.outlined(options, sample, plan)
     return Problem(options, source, dt, sample, setup, plan, marks, guesses, baseline, notes)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastnoise import checks
-from fastnoise._types import Floats
+from fastnoise._types import Floats, Ints
 
 _SAME_TIME = 1e-4  # an exposure that is longer than dt by this share is dt, written with fewer digits
 
@@ -86,3 +86,14 @@ def exposure_in_samples(exposure: float, dt: float) -> float:
             "supported. Give both in the same unit; of a moving average over k samples, keep every k-th"
         )
     return min(exposure / dt, 1.0)
+
+
+def require_room_for(exposure: float, times: Floats, breaks: Ints) -> None:
+    """Between uneven times, which fall only at the breaks between segments."""
+    steps = np.diff(times)
+    steps[breaks[1:-1] - 1] = np.inf
+    if exposure > (shortest := steps.min(initial=np.inf)) * (1 + _SAME_TIME):
+        raise ValueError(
+            f"exposure is {exposure:g}, which is longer than the shortest step, {shortest:g}, and exposures that "
+            "overlap are not supported. Give it in the unit of the times, or leave out samples that are so close"
+        )

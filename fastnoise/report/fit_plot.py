@@ -40,7 +40,13 @@ def _legend_on_top(axes: Axes) -> None:
 def _series(axes: Axes, fit: Fit) -> None:
     trace, step = fit.details["trace"], fit.details["trace_step"]
     time, baseline = np.arange(len(trace)) * step * fit.dt, fit.details.get("trace_baseline", 0.0)
-    axes.plot(time, trace + baseline, color=GREY, linewidth=0.4)
+    if "trace_times" in fit.details:  # a line would fill the pauses
+        order = np.argsort(fit.details["trace_times"], kind="stable")
+        time, trace, baseline = (
+            np.broadcast_to(row, len(order))[order] for row in (fit.details["trace_times"], trace, baseline)
+        )
+    style: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 1} if "trace_times" in fit.details else {}
+    axes.plot(time, trace + baseline, color=GREY, linewidth=0.4, **style)
     if fit._baseline:
         axes.plot(time, np.nanmean(trace) + baseline, color=ORANGE, linewidth=0.7, alpha=0.6)
     thinned = f", one sample in {step:,.0f}" if step > 1 else ""
@@ -112,13 +118,13 @@ def _coefficient(axes: Axes, fit: Fit, order: int, truth: Model | None) -> None:
 def _moments(top: Axes, bottom: Axes, fit: Fit, index: int) -> None:
     """One moment against the lag for three bins, and below it the residuals of all bins."""
     details = fit.details
-    tau = details["lag_windows"].mean(1) * fit.dt
+    tau = details.get("lags", details["lag_windows"].mean(1)) * fit.dt
     model = (
         details["model_moments"][..., index]
         if "model_moments" in details
         else np.full(details["pair_counts"].shape, np.nan)
     )
-    used = np.isfinite(model).any(0) | np.isnan(model).all()
+    used = (np.isfinite(model).any(0) | np.isnan(model).all()) & details["pair_counts"].any(0)
     observed, errors = details["moments"][:, used, index], details["moment_errors"][:, used, index]
     tau, model = tau[used], model[:, used]
     share = np.cumsum(details["bin_samples"]) / details["bin_samples"].sum()
@@ -133,7 +139,7 @@ def _moments(top: Axes, bottom: Axes, fit: Fit, index: int) -> None:
     top.tick_params(labelbottom=False)
     top.margins(y=0.3)
     _legend_on_top(top)
-    if tau[-1] > 50 * tau[0]:
+    if len(tau) and tau[-1] > 50 * tau[0] > 0:
         top.set_xscale("log")
     bottom.set(xlabel=_label("lag", wording.time_unit(fit)), ylabel="residual / error")
 
@@ -182,17 +188,22 @@ def _cycles(axes: Axes, fit: Fit, baseline: Baseline) -> None:
 
 
 def _scales(left: Axes, right: Axes, fit: Fit) -> None:
-    """The spectrum, over the whole width unless there are cycles to draw beside it."""
-    _spectrum(left, fit)
-    if fit._baseline and fit._baseline.periods:
-        _cycles(right, fit, fit._baseline)
-    elif (place := left.get_subplotspec()) is not None:
+    """The spectrum, which uneven times do not have, and the cycles; either alone takes the whole width."""
+    cycles = fit._baseline if fit._baseline and fit._baseline.periods else None
+    if "spectrum" in fit.details:
+        _spectrum(left, fit)
+    if cycles:
+        _cycles(right if "spectrum" in fit.details else left, fit, cycles)
+    if not (cycles and "spectrum" in fit.details) and (place := left.get_subplotspec()) is not None:
         left.set_subplotspec(place.get_gridspec()[place.rowspan.start, :])
         right.remove()
 
 
 def plot_fit(fit: Fit, truth: Model | None = None) -> Figure:
-    checked, scales = "rank_counts" in fit.details, "spectrum" in fit.details
+    checked, scales = (
+        "rank_counts" in fit.details,
+        "spectrum" in fit.details or bool(fit._baseline and fit._baseline.periods),
+    )
     heights = [1.5, 2.0, 1.7, 0.8] + [1.3] * checked + [1.7] * scales
     with figure(7.2, sum(heights) + 2.4 + 0.6 * scales) as result:
         axes = result.subplots(len(heights), 2, height_ratios=heights)

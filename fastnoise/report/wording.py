@@ -71,7 +71,9 @@ def title(fit: Fit) -> str:
     return (
         f"Fit of {printable(fit.name or 'y')} by method '{fit.method}': {fit.n:,} samples"
         + (f" ({', '.join(extras)})" if extras else "")
-        + f", dt = {fit.dt:.6g} {printable(fit.time_unit or '')}".rstrip()
+        + (f", at uneven times, usually {fit.dt:.3g}" if "uneven" in fit.details else f", dt = {fit.dt:.6g}")
+        + f" {printable(fit.time_unit or '')}".rstrip()
+        + " apart" * ("uneven" in fit.details)
     )
 
 
@@ -109,10 +111,11 @@ def equations(fit: Fit) -> list[str]:
     if "noise_only" in fit.flags:
         return [f"y = {'baseline + ' * bool(fit._baseline)}constant + σζ,  {sigma}"]
     observed, instrument = observation(fit.model, fit._terms, bool(fit._baseline))
+    terms = slice(1 if "free_steps" in fit.details else None)
     return [
         f"dx = D1(x) dt + sqrt(2·D2(x)) dW,  {observed},  {sigma}",
-        f"D1(x) = {polynomial(fit.model.drift, errors.drift.tolist())}",
-        f"D2(x) = {polynomial(fit.model.diffusion, errors.diffusion.tolist())}",
+        f"D1(x) = {polynomial(fit.model.drift[terms], errors.drift[terms].tolist())}",
+        f"D2(x) = {polynomial(fit.model.diffusion[terms], errors.diffusion[terms].tolist())}",
         *instrument,
     ]
 
@@ -124,6 +127,8 @@ def parameter_rows(fit: Fit) -> Sequence[Sequence[str]]:
         low, high = (rounded(end, error) for end in intervals[name])
         if name == "tau_corr" and "sigma_corr" in unneeded and name not in fit.fixed:
             rows.append((name, "any", "", "", parameter_unit(fit, name)))
+            continue
+        if "free_steps" in fit.details and math.isnan(error):
             continue
         if name in fit.fixed:
             spread = "fixed", ""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,13 @@ _NOTHING = np.empty(0)
 def check_seed(seed: int | None) -> int:
     """The seed as an int, or a fresh one."""
     return secrets.randbits(63) if seed is None else checks.whole("seed", seed, 0, 2**64 - 1)
+
+
+def _escaped(path: int | None, sample: int) -> ValueError:
+    return ValueError(
+        f"{'the path' if path is None else f'path {path}'} escaped from its well at sample {sample:,}, as the "
+        "model has no stationary density. Simulate fewer samples, lower D2, or add a term to D1 that brings x back"
+    )
 
 
 class Walk:
@@ -102,17 +110,9 @@ class Walk:
             starts[:, 1:] = ends[:, :-1]
             ends[:, 1:][torn] = self._run(jobs[:, 1:][torn], starts[:, 1:][torn], out.reshape(-1))
         if np.isnan(ends).any():
-            self._escaped(out)
+            for path, sample in np.argwhere(np.isnan(out))[:1].tolist():  # unless that came after the last sample
+                raise _escaped(path if paths > 1 else None, self.position + sample)
         self.position, self.state = self.position + n, ends[:, -1].copy()
-
-    def _escaped(self, out: Floats) -> None:
-        """Raise, unless that happened only after the last sample."""
-        for path, sample in np.argwhere(np.isnan(out))[:1].tolist():
-            which = f"path {path}" if len(out) > 1 else "the path"
-            raise ValueError(
-                f"{which} escaped from its well at sample {self.position + sample:,}, as the model has no "
-                "stationary density. Simulate fewer samples, lower D2, or add a term to D1 that brings x back"
-            )
 
     def _run(self, jobs: Ints, starts: Floats, out: Floats) -> Floats:
         rows, x = jobs.reshape(-1, 5), starts.reshape(-1, starts.shape[-1]).copy()
@@ -121,36 +121,61 @@ class Walk:
         return x.reshape(starts.shape)
 
 
+def _at_times(model: Model, times: Any, seed: int, paths: int | None, substeps: int | None) -> Any:
+    from fastnoise.simulation.uneven import blank_at, draw_at
+
+    source = blank_at(times, paths)
+    lengths = np.diff(source.breaks)
+    if source.times is None:  # where each segment is a single sample, any step will do
+        out = simulate(
+            model, source.longest, dt=source.about.dt or 1.0, seed=seed, paths=len(lengths), substeps=substeps
+        )
+        values = out[np.arange(source.longest) < lengths[:, None]]
+    else:
+        steps = None if substeps is None else checks.whole("substeps", substeps, 1, MAX_SUBSTEPS)
+        values = draw_at(require_model(model), source, seed, steps)
+        for lost in np.flatnonzero(np.isnan(values))[:1].tolist():
+            path = int(source.breaks.searchsorted(lost, "right")) - 1
+            raise _escaped(path if len(lengths) > 1 else None, lost - int(source.breaks[path]))
+    return source.reshape(values) if paths is None else np.array(source.reshape(values))
+
+
 def simulate(
     model: Model,
-    n: int,
+    n: int | None = None,
     *,
-    dt: float,
+    dt: float | None = None,
+    times: Any = None,
     seed: int | None = None,
     paths: int | None = None,
     substeps: int | None = None,
-) -> Floats:
+) -> Any:
     """Draw the observed series, y = x + σζ or what the model's instrument gives, stationary from its first sample.
 
     Args:
         model: the process, its instrument and its measurement noise.
         n: samples in each path.
         dt: the time between samples.
+        times: in place of n and dt, the time of each sample, in any order; or a list of such arrays, one for each path.
         seed: from 0 to 2⁶⁴ − 1. It fixes the hidden x whatever σ is; a longer series, or more paths, begin
             with the shorter ones.
         paths: the number of independent paths.
-        substeps: integration steps for each sample. By default a step is at most a twentieth of the
+        substeps: integration steps for each sample, or each usual step. By default a step is at most a twentieth of the
             model's time scale.
 
     Returns:
-        An array `(n,)`, or `(paths, n)` if `paths` is given.
+        An array `(n,)`, or `(paths, n)` if `paths` is given; for a list of times, a list of arrays.
 
     Raises:
         ValueError: for bad arguments, a model with neither a stationary density nor a well, or a path that
             escapes from a well with a way out.
     """
-    n = checks.whole("n", n, 1)
     count = 1 if paths is None else checks.whole("paths", paths, 1, 2**32)
+    if times is not None and dt is None and (n is None or (hasattr(times, "__len__") and n == len(times))):
+        return _at_times(model, times, check_seed(seed), paths and count, substeps)
+    if n is None or dt is None or times is not None:
+        raise ValueError("give n and dt, the number of samples and the time between them; or else times alone")
+    n = checks.whole("n", n, 1)
     try:
         out = np.empty((count, n))
     except (MemoryError, ValueError):

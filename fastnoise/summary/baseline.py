@@ -15,7 +15,7 @@ import numpy as np
 from fastnoise import progress
 from fastnoise._types import Bools, Floats, Ints
 from fastnoise.data.baseline import Baseline, Periods, period_in_samples
-from fastnoise.data.clock import Clock, clock_of
+from fastnoise.data.clock import Clock
 from fastnoise.data.source import Source
 from fastnoise.kernels.summary.baseline import SCORES, SUMS, Basis, baseline_pass, design
 from fastnoise.summary.sample import IN_MEMORY, jittered
@@ -41,9 +41,14 @@ class _Layout(NamedTuple):
 
     @property
     def span(self) -> tuple[float, float]:
+        if self.source.times is not None:
+            breaks = self.source.breaks
+            return float(self.times(breaks[:-1]).min()), float(self.times(breaks[1:] - 1).max())
         return float(self.origins.min()), float((self.origins + np.diff(self.source.breaks) - 1).max())
 
     def times(self, positions: Ints) -> Floats:
+        if self.source.times is not None:
+            return self.clock.samples(np.asarray(self.source.about.time)[positions])
         segment = self.source.breaks.searchsorted(positions, "right") - 1
         return self.origins[segment] + (positions - self.source.breaks[segment])
 
@@ -56,6 +61,7 @@ class _Layout(NamedTuple):
             bounds - start,
             (breaks[inside] - start).astype(np.float64),
             self.origins[inside],
+            np.empty(0) if self.source.times is None else self.times(np.arange(start, stop)),
         )
         return baseline_pass.threaded(stop - start >= THREADS_FROM, basis, coefficients, clip, *chunk, out)
 
@@ -164,7 +170,7 @@ def _regress(layout: _Layout, degree: int, periods: tuple[float, ...], tried: tu
 
 def fit_baseline(source: Source, dt: float, degree: int, asked: Periods) -> Baseline:
     """The number of harmonics that are tried doubles for as long as nearly all are kept."""
-    clock = clock_of(source.about.time, source.about.dt, source.about.time_unit, dt)
+    clock = source.clock(dt)
     layout = _Layout(source, clock, source.origins(clock))
     if layout.span[0] == layout.span[1]:
         raise ValueError("y is too short for a baseline: all its samples are at one time")
@@ -205,5 +211,10 @@ def less_baseline(source: Source, baseline: Baseline) -> Source:
     return dataclasses.replace(source, parts=[rest[:] if len(source) <= IN_MEMORY else rest])
 
 
+def times_at(source: Source, clock: Clock, positions: Ints) -> Floats:
+    """In samples."""
+    return _Layout(source, clock, source.origins(clock)).times(positions)
+
+
 def baseline_at(source: Source, baseline: Baseline, positions: Ints) -> Floats:
-    return baseline.at(_Layout(source, baseline.clock, source.origins(baseline.clock)).times(positions))
+    return baseline.at(times_at(source, baseline.clock, positions))

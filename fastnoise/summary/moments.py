@@ -113,12 +113,17 @@ def conditional_moments(
         ValueError: for a bad series, dt, bins or lags.
     """
     source = as_source(y)
+    if source.times is not None:
+        raise ValueError(
+            "y has uneven times, so it has no lags of whole samples; "
+            "`fit` pools them into windows, and has the moments in its `details`"
+        )
     step, edges = source.step(dt), check_bins(bins)
     steps = each_lag(check_lags(lags))
     require_room(int(steps[-1]), source.longest)
     if not isinstance(edges, np.ndarray):
         edges = even_edges(take_sample(source, 2).ordered, edges or PAPER_BINS)
-    sums, _ = accumulate(source, Plan(0.0, 1.0, math.inf, edges, steps, steps))
+    sums, _ = accumulate(source, Plan(0.0, 1.0, math.inf, edges, steps, steps, np.zeros((0, 0))))
     if not sums.all_samples[:, COUNT].any():
         raise ValueError("y has only gaps; give a series with values (is this the right column?)")
     return Moments(edges, steps, step, sums.all_pairs[1:-1], sums.all_samples[1:-1])

@@ -83,7 +83,7 @@ def _turn_of(sample: Sample) -> float | None:
     turn = next((turn for turn in _TURNS if 0.95 * turn < span <= 1.001 * turn), None)
     if turn is None:
         return None
-    jumps = abs(np.diff(sample.values)) / turn
+    jumps = np.delete(abs(np.diff(sample.values)), sample.breaks[1:-1] - 1) / turn
     across, halfway = np.count_nonzero(jumps > 0.75), np.count_nonzero((jumps > 0.375) & (jumps < 0.625))
     short = np.count_nonzero((jumps > 0) & (jumps < 0.25))  # a signal of two levels has none, and does not wrap
     return turn if across >= 3 and halfway < across / 2 and short > across else None
@@ -132,7 +132,7 @@ def _weekdays(source: Source, values: Floats) -> Iterator[str]:
 def repaired(source: Source, dt: float, least: int) -> Repaired:
     """With its sample. A series that is beyond memory is only remarked on."""
     ready, held = Repaired(source, dt, take_sample(source, least), ()), len(source) <= IN_MEMORY
-    repeats, straight = oddities(ready.sample.values)
+    repeats, straight = oddities(ready.sample.values) if source.times is None else (0.0, 0.0)
     if repeats > 0.3 and (times := _times_logged(ready.sample.values)) > 1:
         if not held:
             raise ValueError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,13 +28,29 @@ def _tile_bounds(n: int, count: int) -> Ints:
     return index * (n // count) + index * (n % count) // count
 
 
+def _last_needed(source: Source, stop: int, lag: int) -> int:
+    """The end of the samples that pairs which start before `stop` can reach, with their neighbours."""
+    if source.times is not None:
+        end = source.breaks[source.breaks.searchsorted(stop)]
+        lag = int(source.times[stop:end].searchsorted(source.times[stop - 1] + (lag + 1) * source.step(None)))
+    return min(stop + lag + spikes.REACH, len(source))
+
+
+def _pass_for(source: Source, worthwhile: bool, start: int, stop: int) -> Callable[..., None]:
+    if source.times is None:
+        return functools.partial(sum_tiles.threaded, worthwhile)
+    from fastnoise.kernels.summary.uneven import sum_uneven_tiles
+
+    return functools.partial(sum_uneven_tiles.threaded, worthwhile, source.times[start:stop], 1 / source.step(None))
+
+
 def accumulate(source: Source, plan: Plan) -> tuple[Sums, Ints]:
     """The sums, and the positions of the spikes that they leave out.
 
     The tiles depend on the length alone and join their block in order, so chunks and threads change no bit.
     """
     n, slots, windows = len(source), len(plan.edges) + 1, len(plan.last)
-    per_block, reach = math.ceil(n / (BLOCKS * _TILE)), int(plan.last[-1]) + spikes.REACH
+    per_block, reach = math.ceil(n / (BLOCKS * _TILE)), int(plan.last[-1])
     bounds, found = _tile_bounds(n, BLOCKS * per_block), [np.empty(0, np.int64)]
     together = max(1, min(_TILE_SUMS // (4 * slots * windows), CHUNK // max(int(bounds[1]), 1)))
     blank = np.empty if per_block == 1 else np.zeros
@@ -45,7 +62,11 @@ def accumulate(source: Source, plan: Plan) -> tuple[Sums, Ints]:
     with progress.bar(n, "samples", "reading") as advance:
         for first in range(0, len(bounds) - 1, together):
             tiles = bounds[first : first + together + 1]
-            start, stop, number = max(int(tiles[0]) - spikes.REACH, 0), min(int(tiles[-1]) + reach, n), len(tiles) - 1
+            start, stop, number = (
+                max(int(tiles[0]) - spikes.REACH, 0),
+                _last_needed(source, int(tiles[-1]), reach),
+                len(tiles) - 1,
+            )
             inside = slice(source.breaks.searchsorted(start, "right") - 1, source.breaks.searchsorted(stop) + 1)
             if per_block == 1:
                 out = pairs[first : first + number], samples[first : first + number]
@@ -54,7 +75,7 @@ def accumulate(source: Source, plan: Plan) -> tuple[Sums, Ints]:
             chunk, room, most = (source.read(start, stop), tiles - start, source.breaks[inside] - start), -1, _SPIKES
             while most > room:
                 room, wild = most, np.empty((number, most + 1), np.int64)
-                sum_tiles.threaded(shares > 1, *chunk, plan, min(shares, number), *out, wild)
+                _pass_for(source, shares > 1, start, stop)(*chunk, plan, min(shares, number), *out, wild)
                 most = int(wild[:, 0].max())
             if most:
                 found.append(start + wild[:, 1:][np.arange(room) < wild[:, :1]])

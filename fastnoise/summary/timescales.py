@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from fastnoise._types import Floats, Ints
 from fastnoise.kernels.summary import pilot as haar
 from fastnoise.kernels.summary.pilot import RELAXATIONS, RUNS, Pilot, haar_shapes
+from fastnoise.kernels.summary.spacing import SPAN, shapes_at
 from fastnoise.model.instrument import Instrument
 from fastnoise.summary.sample import Sample
 
@@ -36,23 +38,25 @@ def _with_variance(shapes: Floats, variance: Floats | float) -> Floats:
     return np.column_stack([shapes, np.broadcast_to(variance, len(shapes))])
 
 
-@functools.lru_cache(maxsize=8)
-def _process_shapes(exposure: float, responses: tuple[float, ...]) -> Floats:
-    """[response · relaxation, level]. Each exponential is an AR(1) series, and what they leave at lag 0 is white."""
-    shapes = []
+def _shapes(
+    exposure: float, responses: tuple[float, ...], times: tuple[float, ...], levels: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
+    """[response · relaxation, level] of the process, and [time, level] of the noise, which a time of 0 turns off.
+
+    `levels` gives those of exponentials, and what these leave at lag 0 is white.
+    """
+    shapes, plain = [], levels(RELAXATIONS)
     for response in responses:
         variance, own, sensor = Instrument(exposure, response).exponentials(RELAXATIONS)
-        parts = variance[:, None] / RUNS
-        for factor, time in (own, RELAXATIONS), (sensor, np.array([max(response, 0.05)])):
-            parts += (factor * np.exp(1 / time))[:, None] * (haar_shapes(time) - 1 / RUNS)
+        parts = variance[:, None] / RUNS + (own * np.exp(1 / RELAXATIONS))[:, None] * (plain - 1 / RUNS)
+        if response:
+            time = np.array([max(response, 0.05)])
+            parts += (sensor * np.exp(1 / time))[:, None] * (levels(time) - 1 / RUNS)
         shapes.append(_with_variance(parts, variance))
-    return np.concatenate(shapes)
+    return np.concatenate(shapes), _with_variance(levels(np.maximum(times, 0.05)), 1.0) * (np.array(times) > 0)[:, None]
 
 
-@functools.lru_cache(maxsize=8)
-def _noise_shapes(times: tuple[float, ...]) -> Floats:
-    """A time of 0 stands for no correlated noise."""
-    return _with_variance(haar_shapes(np.maximum(times, 0.05)), 1.0) * (np.array(times) > 0)[:, None]
+_even_shapes = functools.lru_cache(maxsize=8)(functools.partial(_shapes, levels=haar_shapes))
 
 
 @functools.lru_cache(maxsize=32)
@@ -74,7 +78,12 @@ def guesses(
     """The best match to the Haar variances, and then the best with other times. A time of None is to be found."""
     responses = RESPONSES if response is None else (response,)
     times = tuple(RELAXATIONS.tolist()) if time is None else (time,)
-    shapes, n = (_process_shapes(exposure, responses), _noise_shapes(times)), len(sample.values)
+    n, pace = len(sample.values), 1.0
+    if sample.times is None:
+        shapes = _even_shapes(exposure, responses, times)
+    else:
+        shapes = _shapes(exposure, responses, times, functools.partial(shapes_at, sample.spacing))
+        pace = max(sample.spacing[-1, SPAN] / RUNS[-1], 1.0)
     length = haar.FIRST_LENGTH * haar.GROWTH**wander
     while True:
         whole = haar.STRETCHES * length >= n
@@ -82,13 +91,16 @@ def guesses(
             sample.values, sample.breaks, sample.ordered, pilot.centre, pilot.scale, length
         )
         pairs = _pairs(
-            responses, times, wander, 2.0 ** math.floor(math.log2((n if whole else 4 * length) / _SHORT_OF_SERIES))
+            responses,
+            times,
+            wander,
+            2.0 ** math.floor(math.log2(pace * (n if whole else 4 * length) / _SHORT_OF_SERIES)),
         )
         parts = haar.match_three(table, variance, *shapes, pairs, _MOST_WITH_WANDER if wander else _MOST)
         which, relaxation = np.divmod(pairs[:, 0], len(RELAXATIONS))
         scales = np.array([np.array(responses)[which], RELAXATIONS[relaxation], np.array(times)[pairs[:, 1]]])
         best = int(parts[:, 3].argmin())
-        if whole or (scales[1:, best].max() < length / haar.GROWTH and parts[best, 1] > _FAINTEST * variance):
+        if whole or (scales[1:, best].max() < pace * length / haar.GROWTH and parts[best, 1] > _FAINTEST * variance):
             break
         length *= haar.GROWTH
     found, misses, logs = list[Guess](), parts[:, 3], np.log(scales + 1e-9)

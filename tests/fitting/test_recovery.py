@@ -161,4 +161,4 @@ def test_a_very_short_series_gets_a_coarse_grid(seed):
     """The work of building the chain, which would have no bound beside a root of D2."""
     y = fn.simulate(noisy("ou", 0.3), 60, dt=0.3, seed=seed)
     peak = likelihood.estimate(pose(check_options("likelihood"), as_source(y), 0.3)).peak
-    assert peak.converged and peak.grid.moves.sum() * peak.grid.reach < 5e5
+    assert peak.converged and peak.laid.grid.moves.sum() * peak.laid.grid.reach < 5e5

@@ -30,7 +30,7 @@ def line(values, breaks, view, relaxation):
 
 @kernel
 def levels(values, breaks, view, relaxation, sums, n):
-    return levels_of(values, breaks, view, relaxation, sums, n)
+    return levels_of(values, breaks, np.zeros((0, 0)), view, relaxation, sums, n)
 
 
 @kernel

@@ -14,7 +14,7 @@ from tests.processes import series
 
 def plan(edges, last, pooled=True, spike=np.inf):
     last = np.array(last)
-    return Plan(0.0, 1.0, spike, edges, np.append(1, last[:-1] + 1) if pooled else last, last)
+    return Plan(0.0, 1.0, spike, edges, np.append(1, last[:-1] + 1) if pooled else last, last, np.zeros((0, 0)))
 
 
 @st.composite

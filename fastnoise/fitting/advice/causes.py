@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastnoise._types import Floats
-from fastnoise.data.clock import CALENDAR, Clock, clock_of
+from fastnoise.data.clock import CALENDAR, Clock
 from fastnoise.fitting.problem import Problem
 
 _CLIP = 3.0  # standard deviations
@@ -16,7 +17,7 @@ _LINE_LEVEL = 1e-4  # the chance that noise gives a line; low, since the spectru
 _CALENDAR_LEVEL = 0.005
 _FAINTEST = 0.005  # share of the variance, for a cycle to be worth naming
 _MOST_CYCLES, _FEWEST_TURNS, _HARMONICS = 2, 3, 12
-_BLOCKS = 256
+_BLOCKS, _MOST_CELLS = 256, 2**21
 _CLEARER = 1.15  # how much more than a parabola a shift must explain
 _HEAVY = 4.0  # typical steps, by which Gaussian noise passes both neighbours a few times in a million
 
@@ -40,6 +41,8 @@ def _background(power: Floats) -> Floats:
     bands = [power[a : b : max((b - a) // 500, 1)] for a, b in zip(edges[:-2], [*edges[1:-2], len(power)], strict=True)]
     middles = np.log((np.array(edges[:-2]) + edges[1:-1]) / 2)
     levels = np.log([np.median(band) / math.log(2) + 1e-300 for band in bands])
+    slope = min(max((levels[1] - levels[0]) / (middles[1] - middles[0]), -2.0), 0.0)  # −2 is a random walk's
+    middles, levels = np.append(0, middles), np.append(levels[0] - slope * middles[0], levels)
     return np.exp(np.interp(np.log(np.arange(len(power)) + 1e-9), middles, levels))
 
 
@@ -60,20 +63,32 @@ def _named(clock: Clock, turns: float, n: int) -> float | str:
     return next(period for period in periods if abs(n * clock.dt / period - turns) < 0.02)
 
 
+def _in_cells(problem: Problem) -> tuple[Floats, Clock]:
+    """The longest segment and its clock. Uneven samples are summed in short cells, for Schuster's periodogram."""
+    sample, clock = problem.sample, problem.source.clock(problem.dt)
+    longest = int(np.diff(sample.breaks).argmax())
+    own = slice(sample.breaks[longest], sample.breaks[longest + 1])
+    if not np.isfinite(sample.values[own]).any():
+        return np.empty(0), clock
+    u = _clipped(problem, sample.values[own])
+    if sample.times is not None:
+        cells = (sample.times[own] - sample.times[own.start]) * sample.rate
+        width = max(0.5, cells[-1] / _MOST_CELLS)
+        u, clock = (
+            np.bincount((cells / width).astype(np.int64), u).astype(float),
+            replace(clock, dt=clock.dt * width, step=clock.step * width),
+        )
+    return u[: len(u) - len(u) % 2 ** max(len(u).bit_length() - 7, 0)], clock  # a large prime factor transforms slowly
+
+
 def periods_in(problem: Problem) -> list[float | str]:
     """Those of the strongest lines in the spectrum of the longest segment, harmonics aside."""
-    sample, about = problem.sample, problem.source.about
-    longest = int(np.diff(sample.breaks).argmax())
-    n = int(sample.breaks[longest + 1] - sample.breaks[longest])
-    n -= n % 2 ** max(n.bit_length() - 7, 0)  # a length with a large prime factor transforms slowly
-    if n < 128 or not np.isfinite(values := sample.values[sample.breaks[longest] :][:n]).any():
+    u, clock = _in_cells(problem)
+    if (n := len(u)) < 128:
         return []
-    waves = np.fft.rfft(_clipped(problem, values))
+    waves = np.fft.rfft(u)
     power = waves.real**2 + waves.imag**2
-    clock, needed = (
-        clock_of(about.time, about.dt, about.time_unit, problem.dt),
-        np.full(len(power), math.log(len(power) / _LINE_LEVEL)),
-    )
+    needed = np.full(len(power), math.log(len(power) / _LINE_LEVEL))
     for count in _calendar_turns(clock, n).values():  # these were not searched for
         needed[math.floor(count) : math.ceil(count) + 1] = -math.log(_CALENDAR_LEVEL)
     peaks = np.flatnonzero((power > needed * _background(power))[:-1])

@@ -56,7 +56,9 @@ def _correlation_time(problem: Problem) -> tuple[float, int]:
 
 
 def later_lags(problem: Problem) -> list[int] | None:
-    """Lags past those over which the noise is correlated, or the series is smooth; None if there is no room."""
+    """Lags past those over which the noise is correlated, or the series is smooth; None if there are none to try."""
+    if problem.source.times is not None:
+        return None
     (time, longest), shortest = _correlation_time(problem), int(problem.plan.first[0])
     first = max(math.ceil(_CORRELATION_TIMES * time), 2 * shortest if shortest > 1 else 3)
     lags = np.unique(np.rint(first * 2 ** np.arange(0, 2.1, 0.5)).astype(int)).tolist()

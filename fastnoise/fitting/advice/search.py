@@ -79,8 +79,10 @@ def _changes(base: Attempt) -> Iterator[Keywords]:
     """A sensor is not tried where only the long times are amiss."""
     options = base.problem.options
     if base.flags & {"too_smooth", "poor_fit", "not_converged"}:
-        yield from [{"exposure": "dt"}] * (not options.exposure)
-        yield from [{"response": "fit"}] * ("response" not in options.parameters.terms)
+        yield from [{"exposure": "dt"}] * (not options.exposure and base.problem.source.times is None)
+        yield from [{"response": "fit"}] * ("response" not in options.parameters.terms and not base.estimate.free)
+    if base.estimate.free:
+        return
     if options.noise == "white":
         yield from ({"noise": noise} for noise in ("correlated", "wander"))
     yield from [{"fixed": None}] * ("fixed" in base.keywords)
@@ -90,7 +92,7 @@ def _changes(base: Attempt) -> Iterator[Keywords]:
 def _one_round(base: Attempt, tried: _Trier, idle: list[Keywords]) -> list[Attempt]:
     """A trend or a degree that mends nothing is added to the `idle` changes, and not tried again."""
     found, findings = list[Attempt](), base.diagnosis.findings
-    slow = (findings and findings.slow.fails) or "too_short" in base.flags
+    slow = (findings and findings.slow.fails) or ("too_short" in base.flags and not base.estimate.free)
     for change in [*({"trend": k} for k in _TRENDS if slow and k > base.problem.options.trend), *_changes(base)]:
         if change in idle or ("trend" in change and any(one.passes for one in found)):
             continue
@@ -126,7 +128,7 @@ def search(first: Attempt, source: Source, dt: float | None) -> Search:
     tried, base, better, shift, later = _Trier(source, dt), first, list[Attempt](), None, None
     if first.problem.options.method == "lind" and (exact := tried(first.keywords)) and exact.is_usable:
         base, better = exact, [exact] * exact.passes
-    periods = periods_in(base.problem) if not better else []
+    periods = periods_in(base.problem) if not (better or base.estimate.free) else []
     if periods:
         every = [*base.problem.options.periods, *periods]
         cyclic = tried(base.keywords | {"period": every if len(every) > 1 else every[0]})
@@ -139,7 +141,7 @@ def search(first: Attempt, source: Source, dt: float | None) -> Search:
         if base.passes or not (found := [one for one in _one_round(base, tried, idle) if _helps(one, base)]):
             break
         base, better = min(found, key=_rank), better + found
-    if first.flags & {"too_smooth", "poor_fit"} and (lags := later_lags(first.problem)):
+    if first.flags & {"too_smooth", "poor_fit"} and not first.estimate.free and (lags := later_lags(first.problem)):
         later = tried(first.keywords | {"lags": lags}, hasty=False)
     likely = sorted([one for one in better if one.passes or not base.passes], key=_rank)
     full = [one for one in map(tried.in_full, likely[: _MOST_ADVICE if base.passes else 2]) if one]

@@ -118,6 +118,8 @@ def _remedy(first: Attempt, found: Search) -> list[str]:
         sentences.append(
             f"{'Or try' if found.better else 'Try'} {_spelt(first, found.later)}. That {_outcome(found.later)}."
         )
+    if first.estimate.free:
+        return sentences
     none = "No exposure, slow sensor, correlated noise, trend, cycle or other degree mends it; look at the plot."
     return sentences or [none]
 
@@ -170,7 +172,9 @@ def advised(first: Attempt, source: Source, dt: float | None) -> Attempt:
     verdicts, findings = first.diagnosis.verdicts, first.diagnosis.findings
     flags = [flag for flag in _MENDABLE if flag in verdicts]
     flags += ["too_coarse"] * bool("too_coarse" in verdicts and findings and findings.first_order)
-    flags += ["too_short"] * ("too_short" in verdicts)  # as a record of a few cycles seems to be
+    flags += ["too_short"] * (
+        "too_short" in verdicts and not first.estimate.free
+    )  # as a record of a few cycles seems to be
     if not flags:
         return first
     with progress.hidden():

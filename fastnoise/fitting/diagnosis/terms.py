@@ -10,6 +10,7 @@ from fastnoise._types import Floats
 from fastnoise.data.baseline import Baseline
 from fastnoise.fitting.estimators.estimate import Estimate
 from fastnoise.fitting.problem import Problem
+from fastnoise.kernels.fitting.posing import looks_in
 from fastnoise.model.polynomials import derivative
 
 _LIKE_AN_EXPOSURE = 0.6  # samples of response
@@ -50,7 +51,7 @@ def with_wander(problem: Problem, estimate: Estimate, covariance: Floats) -> Flo
     instrument = parameters.instrument(estimate.solution.pivot, 0.0)
     if problem.options.noise != "wander" or estimate.peak or not instrument.sigma_corr * instrument.tau_corr:
         return covariance
-    wanders = max(estimate.n / instrument.tau_corr + problem.setup.segments - 1, 1.0)
+    wanders = max(looks_in(problem.setup, float(estimate.n), instrument.tau_corr), 1.0)
     each, (_, drift, diffusion) = wanders / (estimate.freedom + 1), parameters.split(theta)
     shift = parameters.join(0.0, derivative(drift), derivative(diffusion)) * problem.setup.space.basis.any(1)
     return (

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _FEWEST_TRUSTED = 2000  # samples, for the scores' outer product to stand for the Hessian
 _AGREE = 2.0  # errors, within which two methods do
-_NO_NOISE = 'σ cannot be told from 0, so its interval is an upper bound. If you know it is 0, set fixed={"sigma": 0}.'
+NO_NOISE = 'σ cannot be told from 0, so its interval is an upper bound. If you know it is 0, set fixed={"sigma": 0}.'
 _WHERE = {
     misfit.LAG: "how the moments grow with the lag",
     misfit.DRIFT: "the shape of M1 across y",
@@ -84,6 +84,7 @@ def diagnose(problem: Problem, estimate: Estimate) -> Diagnosis:
         estimate.sums,
         sample.values,
         sample.breaks,
+        sample.spacing,
         problem.exposure,
         solution,
         match,
@@ -94,7 +95,7 @@ def diagnose(problem: Problem, estimate: Estimate) -> Diagnosis:
     if estimate.peak is not None:
         found = _by_likelihood(found, problem, estimate)
     elif findings.no_noise:
-        found = found.flagged("no_noise", _NO_NOISE)
+        found = found.flagged("no_noise", NO_NOISE)
     if problem.baseline or estimate.profile:
         covariance = terms.with_wander(problem, estimate, terms.with_baseline(problem, estimate, found.covariance))
         found = replace(found, covariance=covariance, notes=(*found.notes, *terms.notes_on_terms(problem, estimate)))
@@ -202,7 +203,7 @@ def _by_likelihood(found: Diagnosis, problem: Problem, estimate: Estimate) -> Di
     if (found.noise_test and found.noise_test.p_value > 1 - NOISE_LEVEL) or (
         profiled and _reaches_zero(problem, estimate)
     ):
-        found = found.flagged("no_noise", _NO_NOISE)
+        found = found.flagged("no_noise", NO_NOISE)
     if checks.failure and not misfits:
         found = _poor_predictions(found, problem, estimate, checks.failure)
     if len(outliers := peak.scores.outliers):

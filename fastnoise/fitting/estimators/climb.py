@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastnoise._types import Floats
-from fastnoise.filtering.record import GridError, Record, Scores
+from fastnoise.filtering.course import GridError, Laid
+from fastnoise.filtering.record import Record, Scores
 from fastnoise.fitting.problem import Problem
 from fastnoise.kernels.filtering.ascent import OUTGROWN
-from fastnoise.kernels.filtering.nodes import Grid
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.model.space import Space
 
@@ -28,7 +28,7 @@ class Peak:
     """Where a climb ended, in what space, and on which filter: a grid, or None for Kalman's."""
 
     record: Record
-    grid: Grid | None
+    laid: Laid | None
     space: Space
     scores: Scores
 
@@ -87,5 +87,5 @@ def with_ranks(problem: Problem, peak: Peak) -> Peak:
     """With another pass, if the last one did not take the ranks on its way."""
     if peak.scores.ranks is not None:
         return peak
-    ranks = peak.record.at(peak.grid, problem.parameters, peak.scores.theta, ranked=True).ranks
+    ranks = peak.record.at(peak.laid, problem.parameters, peak.scores.theta, ranked=True).ranks
     return dataclasses.replace(peak, scores=dataclasses.replace(peak.scores, ranks=ranks))

@@ -39,7 +39,7 @@ def _sandwich(parameters: Parameters, peak: Peak) -> Floats:
     room = ((peak.scores.theta - space.base) @ space.basis - space.lower) / abs(moves).max(1)
     moves *= np.where(moves[np.argmin(room)] < 0, -1, 1)  # away from the nearest bound
     points = [
-        peak.record.ascend(peak.grid, parameters, space, peak.scores.theta + space.basis @ move) for move in moves.T
+        peak.record.ascend(peak.laid, parameters, space, peak.scores.theta + space.basis @ move) for move in moves.T
     ]
     changes = np.array([peak.scores.gradient - p.gradient if p else moves[0] * np.nan for p in points])
     hessian = _solve_or_nan(moves.T, changes)

@@ -16,6 +16,7 @@ from fastnoise.kernels.summary.tiles import COUNT, Sums
 
 if TYPE_CHECKING:
     from fastnoise.fitting.estimators.climb import Peak
+    from fastnoise.fitting.estimators.free import Free
     from fastnoise.fitting.estimators.profile import Profile
 
 
@@ -27,11 +28,12 @@ class Estimate:
         solution: θ, its covariance, why the optimiser stopped, and the uncorrected estimate.
         sums, spikes: of the one pass, and the positions of the samples that it left out.
         lines: through each bin's moments.
-        match: the exact moments' fit to those sums, which judges every method; None if the series is white noise.
+        match: the exact moments' fit to those sums, which judges every method; None for white noise or free diffusion.
         predicted: the moments that the plots draw, numbered [bin, window, M1 or M2].
         log_likelihood, peak: for `likelihood`; white noise has no peak.
         profile: of a model with an instrument; it says which terms are weak or not needed.
         judged_in: the space in which `match` was fitted, if a profile has narrowed the problem's.
+        free: the tests of tracks that were fitted as free diffusion.
     """
 
     solution: Solution
@@ -44,6 +46,7 @@ class Estimate:
     peak: Peak | None = None
     profile: Profile | None = None
     judged_in: Space | None = None
+    free: Free | None = None
 
     @functools.cached_property
     def n(self) -> int:

@@ -18,6 +18,7 @@ from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting.cost import predicted_at
 from fastnoise.kernels.fitting.judge import FEWEST_RELAXATIONS
 from fastnoise.kernels.fitting.matching import cost_of, relaxation_of
+from fastnoise.kernels.fitting.posing import looks_in
 from fastnoise.kernels.model.quadrature import VALUE
 from fastnoise.kernels.model.space import Space
 from fastnoise.kernels.summary.tiles import Sums
@@ -91,7 +92,7 @@ def estimate(problem: Problem) -> Estimate:
             theta=theta, pivot=profile.pivot, covariance=profile.covariance, status=status
         ),
         match=first.match._replace(
-            relaxation=relaxation, relaxations=first.n / relaxation + problem.setup.segments - 1
+            relaxation=relaxation, relaxations=looks_in(problem.setup, float(first.n), relaxation)
         ),
         predicted=_moments_at(problem, first.sums, theta),
         log_likelihood=peak.scores.log_likelihood,

@@ -13,9 +13,11 @@ from numba import prange
 
 from fastnoise._types import Bools, Floats, Ints
 from fastnoise.kernels.filtering import kalman, linear, passes
-from fastnoise.kernels.filtering.chain import Tables, chain_of, fill_chain
+from fastnoise.kernels.filtering.chain import Tables, chain_of
+from fastnoise.kernels.filtering.legs import Legs
 from fastnoise.kernels.filtering.nodes import Grid, suits
 from fastnoise.kernels.filtering.record import Series, tally
+from fastnoise.kernels.filtering.stepping import adjustable
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.model.generator import VARIED
 from fastnoise.kernels.model.space import Space, expand, nearest
@@ -206,41 +208,47 @@ def _one_stretch(ascent: Ascent, k: int) -> tuple[int, Floats, Bools, Floats]:
 
 
 @task
-def _linear_stretch(ascent: Ascent, model: Floats, series: Series, k: Any) -> None:
+def _linear_stretch(ascent: Ascent, model: Floats, series: Series, steps: Floats | None, k: Any) -> None:
     start, rows, outliers, ranks = _one_stretch(ascent, k)
-    kalman.score_stretch(model, series, start, rows, outliers, ranks, np.zeros(kalman.BELIEF))
+    if steps is not None:
+        model = adjustable(model)
+    kalman.score_stretch(model, series, steps, start, rows, outliers, ranks, np.zeros(kalman.BELIEF))
     tally(rows, ascent.sums[k], ascent.products[k])
 
 
 @task
-def _grid_stretch(ascent: Ascent, grid: Grid, tables: Tables, series: Series, k: Any) -> None:
+def _grid_stretch(
+    ascent: Ascent, grid: Grid, tables: Tables, legs: Legs | None, series: Series, steps: Floats | None, k: Any
+) -> None:
     start, rows, outliers, ranks = _one_stretch(ascent, k)
     for g in range(len(ascent.lanes)):
         chain, own = chain_of(grid, tables, g), ranks[: 0 if g else len(ranks)]
-        passes.score_stretch(chain, grid, series, start, g * LANES, rows, outliers, own, passes.work_arrays(chain))
+        passes.score_stretch(chain, grid, legs, series, steps, start, g, rows, outliers, own, passes.work_arrays(chain))
     tally(rows, ascent.sums[k], ascent.products[k])
 
 
 @task
-def _set_chains(ascent: Ascent, grid: Grid, tables: Tables) -> bool:
+def _set_chains(ascent: Ascent, grid: Grid, tables: Tables, legs: Legs | None) -> bool:
     defined, cuts = _set_trial(ascent), ascent.cuts
     for g in range(len(ascent.lanes) * defined):
         lanes = ascent.lanes[g]
-        fill_chain(
-            grid, lanes[noise_index(cuts)], drift_of(lanes, cuts), diffusion_of(lanes, cuts), chain_of(grid, tables, g)
+        passes.set_group(
+            grid, tables, legs, g, lanes[noise_index(cuts)], drift_of(lanes, cuts), diffusion_of(lanes, cuts)
         )
     return defined
 
 
 @kernel
-def ascend_linear(ascent: Ascent, exposure: float, series: Series, together: int, budget: int) -> int:
+def ascend_linear(
+    ascent: Ascent, exposure: float, series: Series, steps: Floats | None, together: int, budget: int
+) -> int:
     """Filter about `budget` samples, `together` stretches at a time, and return the optimiser's status."""
     status, budget, model = lm.RUNNING, budget + ascent.cursor[DONE], np.zeros((linear.ROWS, LANES))
     while status == lm.RUNNING and ascent.cursor[DONE] < budget:
         defined = _set_trial(ascent) and linear.fill_model(ascent.lanes[0], ascent.cuts, exposure, model)
         first, last = _next_batch(ascent, together * defined)
         for k in prange(last - first):
-            _linear_stretch(ascent, model, series, first + np.int64(k))
+            _linear_stretch(ascent, model, series, steps, first + np.int64(k))
         if not defined or last == len(ascent.sums):
             status = _conclude(ascent, defined)
     return status
@@ -248,15 +256,27 @@ def ascend_linear(ascent: Ascent, exposure: float, series: Series, together: int
 
 @kernel
 def ascend_on_grid(
-    ascent: Ascent, grid: Grid, tables: Tables, series: Series, together: int, budget: int, final: bool
+    ascent: Ascent,
+    grid: Grid,
+    tables: Tables,
+    legs: Legs | None,
+    series: Series,
+    steps: Floats | None,
+    together: int,
+    budget: int,
+    final: bool,
 ) -> int:
     """The same; unless this grid is the `final` one, it also stops with OUTGROWN."""
     status, budget, cuts = lm.RUNNING, budget + ascent.cursor[DONE], ascent.cuts
     while status == lm.RUNNING and ascent.cursor[DONE] < budget:
-        defined = ascent.cursor[_STRETCH] > 0 or _set_chains(ascent, grid, tables)
+        begun = ascent.cursor[_STRETCH] > 0
+        defined = begun or _set_chains(ascent, grid, tables, legs)
+        if legs is not None:
+            for k in prange(passes.legs_to_fill(legs) * (defined and not begun)):
+                passes.fill_one_leg(grid, tables, legs, np.int64(k))
         first, last = _next_batch(ascent, together * defined)
         for k in prange(last - first):
-            _grid_stretch(ascent, grid, tables, series, first + np.int64(k))
+            _grid_stretch(ascent, grid, tables, legs, series, steps, first + np.int64(k))
         if not defined or last == len(ascent.sums):
             status = _conclude(ascent, defined)
             best = _theta_at(ascent, lm.BEST)

@@ -11,7 +11,7 @@ from fastnoise._types import Floats, Ints
 from fastnoise.kernels.filtering.nodes import Grid
 from fastnoise.kernels.filtering.record import floor_for
 from fastnoise.kernels.filtering.step import END_SOURCE, END_TARGET, FIRST_SOURCE, FIRST_TARGET, SLACK, Chain
-from fastnoise.kernels.filtering.transition import FINE, build_transition, fill_stationary
+from fastnoise.kernels.filtering.transition import build_transition, fill_stationary
 from fastnoise.kernels.model.generator import coefficient_with_derivatives
 from fastnoise.kernels.runtime.aligned import aligned
 from fastnoise.kernels.runtime.compile import kernel, routine, task
@@ -56,7 +56,7 @@ def chain_of(grid: Grid, tables: Tables, g: int) -> Chain:
 
 
 @routine
-def _link(sources: Ints, links: Ints) -> None:
+def link(sources: Ints, links: Ints) -> None:
     """From each node's first and last source."""
     nodes, latest, source = len(links), -1, 0
     for j in range(nodes):
@@ -76,27 +76,36 @@ def _link(sources: Ints, links: Ints) -> None:
 
 
 @task
-def fill_chain(grid: Grid, noise: Floats, drift: Floats, diffusion: Floats, chain: Chain) -> None:
-    """For each lane's parameters, all with D2(0) > 0."""
-    nodes, points, reach = chain.nodes, grid.points, _NOISE_REACH * math.sqrt(noise[0])
-    moves, sources, band = (
+def fill_moves(
+    points: Floats, strides: Ints, count: Ints, time: float, drift: Floats, diffusion: Floats, band: Floats, links: Ints
+) -> None:
+    """A chain's `band` and `links` for a step of this time, in `count` moves for each row."""
+    moves, sources, flat = (
         np.zeros((len(points), 4, 8)),
-        np.zeros((nodes + SLACK, 2), np.int64),
-        chain.band.reshape(chain.band.size),
+        np.zeros((len(links) + SLACK, 2), np.int64),
+        band.reshape(band.size),
     )
-    for k in range(len(points)):  # the mean and the variance after a time h, to h²
+    for k in range(len(points)):  # the mean and the variance after a share h of it, to h²
         d1, d1_slope, d1_bend = coefficient_with_derivatives(drift, points[k])
         d2, d2_slope, d2_bend = coefficient_with_derivatives(diffusion, points[k])
-        store(moves, (k, 0), d1)
-        store(moves, (k, 1), (d1 * d1_slope + d2 * d1_bend) * 0.5)
-        store(moves, (k, 2), d2 * 2.0)
-        store(moves, (k, 3), d1 * d2_slope + d2 * (d2_bend + d1_slope * 2.0))
-        if k % FINE == 0:
-            store(chain.floor, k // FINE, floor_for(load8(noise, 0), d1, d1_slope, d2, d2_slope))
-    for k in range(0, len(band), 8):
-        store(band, k, full8(0.0))
-    build_transition(points, moves, grid.strides, grid.moves, chain.band, sources)
-    _link(sources, chain.links)
+        store(moves, (k, 0), d1 * time)
+        store(moves, (k, 1), (d1 * d1_slope + d2 * d1_bend) * (0.5 * time * time))
+        store(moves, (k, 2), d2 * (2.0 * time))
+        store(moves, (k, 3), (d1 * d2_slope + d2 * (d2_bend + d1_slope * 2.0)) * (time * time))
+    for k in range(0, len(flat), 8):
+        store(flat, k, full8(0.0))
+    build_transition(points, moves, strides, count, band, sources)
+    link(sources, links)
+
+
+@routine
+def fill_rest(grid: Grid, noise: Floats, drift: Floats, diffusion: Floats, chain: Chain) -> None:
+    """All of a chain but its moves, for each lane's parameters, all with D2(0) > 0."""
+    nodes, points, reach = chain.nodes, grid.points, _NOISE_REACH * math.sqrt(noise[0])
+    for j in range(nodes):
+        d1, d1_slope, _ = coefficient_with_derivatives(drift, grid.x[j])
+        d2, d2_slope, _ = coefficient_with_derivatives(diffusion, grid.x[j])
+        store(chain.floor, j, floor_for(load8(noise, 0), d1, d1_slope, d2, d2_slope))
     fill_stationary(points, drift, diffusion, chain.stationary)
     store(chain.noise, 0, load8(noise, 0))
     for j in range(nodes):

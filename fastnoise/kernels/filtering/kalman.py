@@ -39,6 +39,7 @@ from fastnoise.kernels.filtering.linear import (
     with_sample,
 )
 from fastnoise.kernels.filtering.record import OUTLIER, SURPRISE, Series, overrun, row_of, sample
+from fastnoise.kernels.filtering.stepping import run_plainly, set_step
 from fastnoise.kernels.runtime import special
 from fastnoise.kernels.runtime.compile import inline, routine
 from fastnoise.kernels.runtime.simd import (
@@ -145,7 +146,7 @@ def _take_in(model: Floats, u: float, belief: Floats, count: int) -> tuple[int, 
 
 
 @inline
-def _below(deviate: Vec) -> Vec:
+def below(deviate: Vec) -> Vec:
     tail = special.rough_tail(absolute(deviate))
     return where(deviate < 0.0, tail, 1.0 - tail)
 
@@ -194,13 +195,19 @@ def _run_settled(model: Floats, series: Series, t: int, stop: int, belief: Float
         stop = _with_fixed_gain(1, model, series, t, stop, belief, rows, ranks)
     else:
         stop = _with_fixed_gain(STATES, model, series, t, stop, belief, rows, ranks)
-    for k in range(t, stop if len(ranks) else t, 8):  # from deviates to chances
+    _as_chances(ranks, t, stop)
+    return stop
+
+
+@routine
+def _as_chances(ranks: Floats, start: int, stop: int) -> None:
+    """From deviates."""
+    for k in range(start, stop if len(ranks) else start, 8):
         if k + 8 <= stop:
-            store(ranks, k, _below(load8(ranks, k)))
+            store(ranks, k, below(load8(ranks, k)))
         else:
             for rest in range(k, stop):
-                ranks[rest] = lane(_below(full8(ranks[rest])), 0)
-    return stop
+                ranks[rest] = lane(below(full8(ranks[rest])), 0)
 
 
 @inline
@@ -219,14 +226,21 @@ def _has_settled(size: int, belief: Floats) -> bool:
 
 @routine
 def score_stretch(
-    model: Floats, series: Series, start: int, rows: Floats, outliers: Bools, ranks: Floats, belief: Floats
+    model: Floats,
+    series: Series,
+    steps: Floats | None,
+    start: int,
+    rows: Floats,
+    outliers: Bools,
+    ranks: Floats,
+    belief: Floats,
 ) -> None:
     """Fill the rows of the samples from `start` on, mark their outliers and, unless it is empty, fill `ranks`.
 
     A rank is the predicted chance of a sample below this one.
     """
     count, stop, streak = 0, start + len(rows), 0
-    t = overrun(series, start, -1, int(model[FACTS, FORGETTING]), int(model[FACTS, RENEWING]))
+    t = overrun(series, steps, start, -1, int(model[FACTS, FORGETTING]), int(model[FACTS, RENEWING]))
     while t < stop:
         if count == 0 or series.starts[t]:
             count, streak = 1, 0
@@ -237,12 +251,17 @@ def score_stretch(
                 ranks[t] = 0.0
                 for k in range(count):
                     mean, variance = expected(model, belief[k])
-                    ranks[t] += belief[k, WEIGHT, 0] * lane(_below((u - mean) / sqrt(variance)), 0)
+                    ranks[t] += belief[k, WEIGHT, 0] * lane(below((u - mean) / sqrt(variance)), 0)
             count, density, outlier = _take_in(model, u, belief, count)
         if t >= start:
             store(rows, t - start, row_of(density))
             outliers[t] = outlier
         streak = streak + 1 if count == 1 and u == u else 0  # samples in a row that a single Gaussian took in
+        set_step(model, steps, t + 1)
         count, t = _move_on(model, belief, count), t + 1
-        if _has_settled(size_of(model), belief) and streak > 1 and t >= start:
+        if steps is not None:
+            if count == 1 and t >= start:
+                before, t = t, run_plainly(model, series, steps, t, stop, belief[0], rows[t - start :], ranks)
+                _as_chances(ranks, before, t)
+        elif _has_settled(size_of(model), belief) and streak > 1 and t >= start:
             t = _run_settled(model, series, t, stop, belief[0], rows[t - start :], ranks)

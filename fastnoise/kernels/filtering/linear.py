@@ -20,9 +20,9 @@ X, LAG, BLUR, CORRELATED, STATES = range(5)
 WEIGHT, MEAN, COVARIANCE, GAUSSIAN = 0, 1, 1 + STATES, 1 + STATES + STATES**2  # rows of a belief, and their number
 # Rows of a model: σ², the mean of x, and the least density; what a step keeps of x, and adds from x to the lag and
 # to the blur; the same from the lag; and what it keeps of the correlated noise. FACTS has the three numbers below.
-NOISE, LEVEL, FLOOR, KEEP, X_TO_LAG, X_TO_BLUR, LAG_KEPT, LAG_TO_BLUR, NOISE_KEPT, FACTS, _KICK = range(11)
-_SPREAD = _KICK + STATES**2  # the covariance of a step's kick is followed by that of the state a step before the first
-ROWS = _SPREAD + STATES**2
+NOISE, LEVEL, FLOOR, KEEP, X_TO_LAG, X_TO_BLUR, LAG_KEPT, LAG_TO_BLUR, NOISE_KEPT, FACTS, KICK = range(11)
+_SPREAD = KICK + STATES**2  # the covariance of a step's kick is followed by that of the state a step before the first
+RATE, RESPONSE, MEMORY, EXPOSURE, ROWS = range(_SPREAD + STATES**2, _SPREAD + STATES**2 + 5)  # for other steps
 SIZE, FORGETTING, RENEWING = range(
     3
 )  # the states in use; samples in which the filter forgets, and a gap in which x does
@@ -31,7 +31,7 @@ _SHORTEST = 1e-7  # samples; an exposure or a response below this is lost in rou
 
 
 @inline
-def _mean_decay(z: float) -> float:
+def mean_decay(z: float) -> float:
     """The mean of exp(−s) for s from 0 to z."""
     return -math.expm1(-z) / z if z else 1.0
 
@@ -44,8 +44,8 @@ def _after_kick(age: float, rate: float, response: float) -> tuple[float, float]
     sensor = math.exp(-rate * age)
     if response:
         slower, apart = min(rate, 1 / response), abs(1 / response - rate)
-        sensor = age / response * math.exp(-slower * age) * _mean_decay(apart * age)
-    return sensor, age * _mean_decay(rate * age) - response * sensor
+        sensor = age / response * math.exp(-slower * age) * mean_decay(apart * age)
+    return sensor, age * mean_decay(rate * age) - response * sensor
 
 
 @routine
@@ -95,11 +95,12 @@ def fill_model(lanes: Floats, cuts: Ints, exposure: float, model: Floats) -> boo
         for row in range(ROWS):
             own[row] = kick[row % len(kick)] = 0.0
         own[NOISE], own[LEVEL], own[KEEP] = lane(white, k), drift[0, k] / rate, math.exp(-rate)
+        own[RATE], own[RESPONSE], own[MEMORY], own[EXPOSURE] = rate, response, memory, exposure
         if not plain:
             _add_kicks(rate, d20, response, exposure, finest, kick)
             own[LAG_KEPT] = math.exp(-1 / response) if response else 0.0
             own[LAG_TO_BLUR] = (
-                math.exp((exposure - 1) / response) * _mean_decay(exposure / response) if response else 0.0
+                math.exp((exposure - 1) / response) * mean_decay(exposure / response) if response else 0.0
             )
             _, lag, blur = _impulse(1.0, rate, response, exposure)
             own[X_TO_LAG], own[X_TO_BLUR], own[NOISE_KEPT] = (
@@ -107,12 +108,12 @@ def fill_model(lanes: Floats, cuts: Ints, exposure: float, model: Floats) -> boo
                 blur + own[LAG_TO_BLUR],
                 math.exp(-1 / memory),
             )
-        kick[0], kick[len(kick) - 1] = 2 * d20 * _mean_decay(2 * rate), -lane(variances, k) * math.expm1(-2 / memory)
+        kick[0], kick[len(kick) - 1] = 2 * d20 * mean_decay(2 * rate), -lane(variances, k) * math.expm1(-2 / memory)
         for row in range(len(kick)):
-            own[_KICK + row] = kick[row]
+            own[KICK + row] = kick[row]
         behind = d20 * response / (1 + rate * response)
         own[_SPREAD], own[_SPREAD + LAG], own[_SPREAD + LAG * STATES] = d20 / rate, -behind, -behind
-        own[_SPREAD + LAG * STATES + LAG], own[ROWS - 1] = behind, lane(variances, k)
+        own[_SPREAD + LAG * STATES + LAG], own[RATE - 1] = behind, lane(variances, k)
     zero, noise = full8(0.0), white + load8(model, _SPREAD - 1)
     store(model, FLOOR, floor_for(noise, zero, load8(drift, 1), load8(diffusion, 0), zero))
     rate, response, memory = -drift[1, 0], lane(responses, 0), lane(memories, 0)
@@ -155,20 +156,25 @@ def _move_rows(model: Floats, belief: Floats, first: int, stride: int) -> None:
 
 
 @inline
+def move_covariance(model: Floats, rows: Floats, first: int) -> None:
+    for i in range(STATES):
+        _move_rows(model, rows, first + i, STATES)
+    for i in range(STATES):
+        _move_rows(model, rows, first + i * STATES, 1)
+
+
+@inline
 def predict(model: Floats, belief: Floats) -> None:
     """Move a belief on by one sample."""
     if size_of(model) == 1:
         keep = load8(model, KEEP)
         store(belief, MEAN, load8(belief, MEAN) * keep)
-        store(belief, COVARIANCE, fma(load8(belief, COVARIANCE), keep * keep, load8(model, _KICK)))
+        store(belief, COVARIANCE, fma(load8(belief, COVARIANCE), keep * keep, load8(model, KICK)))
         return
     _move_rows(model, belief, MEAN, 1)
-    for i in range(STATES):
-        _move_rows(model, belief, COVARIANCE + i, STATES)
-    for i in range(STATES):
-        _move_rows(model, belief, COVARIANCE + i * STATES, 1)
+    move_covariance(model, belief, COVARIANCE)
     for row in range(STATES**2):
-        add_to(belief, COVARIANCE + row, load8(model, _KICK + row))
+        add_to(belief, COVARIANCE + row, load8(model, KICK + row))
 
 
 @routine

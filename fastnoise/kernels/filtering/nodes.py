@@ -24,7 +24,7 @@ from fastnoise.kernels.runtime.compile import inline, kernel, routine, task
 from fastnoise.kernels.summary.ordered import count_up_to
 
 MAX_NODES = 40_000
-_MAX_REACH = 120  # nodes that one step can cross
+MAX_REACH = 120  # nodes that one step can cross
 _MAX_MOVES = 20_000  # of the chain in one sample; with fewer than it needs, it moves too slowly at its stiffest points
 _DEPTH = 60.0  # the grid ends where the stationary density has fallen by exp(−_DEPTH)
 _TAIL, _FURTHEST = (
@@ -55,7 +55,7 @@ class Grid(NamedTuple):
 
 
 @inline
-def _step_variance(drift: Floats, diffusion: Floats, x: float) -> float:
+def step_variance(drift: Floats, diffusion: Floats, x: float) -> float:
     """Roughly that of one step from x. It is smooth, and stays positive at and past a root of D2."""
     d1, d1_slope, _ = with_derivatives(drift, x)
     d2, d2_slope, _ = with_derivatives(diffusion, x)
@@ -65,7 +65,7 @@ def _step_variance(drift: Floats, diffusion: Floats, x: float) -> float:
 @routine
 def _spacing(drift: Floats, diffusion: Floats, noise: float, signal: float, coarseness: float, x: float) -> float:
     """A smooth maximum of what suffices under no noise, under some, and under much; less near a root of D2."""
-    step = _step_variance(drift, diffusion, x)
+    step = step_variance(drift, diffusion, x)
     belief = 2 * noise / (1 + math.sqrt(1 + 4 * noise / step))  # the variance that a Kalman filter settles at
     belief = belief * signal / (belief + signal)
     # Squared spacings. No noise: a quarter of a step, for interpolation. Some: about the width of a belief times a
@@ -101,14 +101,14 @@ def _lay_points(
         if not d2 > 0 or level < top - _DEPTH:
             spare = min(spare, _PAST_ROOT)
         elif x / limit > 1 and (x / limit > _FURTHEST or level > before or level + math.log(abs(x)) < top + tail):
-            crossed = math.sqrt(_step_variance(drift, diffusion, x)) / (4 * FINE * abs(width))
+            crossed = math.sqrt(step_variance(drift, diffusion, x)) / (4 * FINE * abs(width))
             spare = min(spare, _PAST_ROOT + _MARGIN * min(crossed, 1.0) / math.sqrt(coarseness))
         x, spare = x + width, spare - 1
     return 0
 
 
 @task
-def _plan_rows(
+def plan_rows(
     widths: Floats, step: Floats, d1: Floats, d2: Floats, mass: Floats, coarseness: float
 ) -> tuple[Ints, Ints, int]:
     """For each row the chain's stride and number of moves, and the most nodes that a likely row reaches.
@@ -138,7 +138,7 @@ def _plan_rows(
                 i - count_up_to(place, place[i] - 7.5 - drift), count_up_to(place, place[i] + 7.5 + drift) - i
             )
             reach = max(reach, min(crossed + 2.0, moves[i] / finer + 1))
-    return strides, moves, min(int(reach), min(_MAX_REACH, nodes))
+    return strides, moves, min(int(reach), nodes)
 
 
 @task
@@ -192,7 +192,7 @@ def lay_grid(
         before, after = max(i * FINE - 1, 0), min(i * FINE + 1, len(points) - 1)
         widths[i], step[i] = (
             FINE * (points[after] - points[before]) / (after - before),
-            _step_variance(drift, diffusion, x[i]),
+            step_variance(drift, diffusion, x[i]),
         )
         d1[i], d2[i], mass[i] = abs(value(drift, x[i])), max(value(diffusion, x[i]), 0.0), chances[i, 0]
     for i in range(nodes - 7):
@@ -201,9 +201,11 @@ def lay_grid(
             for m in range(8):
                 product *= x[i + k] - x[i + m] if m != k else 1.0
             lagrange[i, k] = 1 / product
-    strides, moves, reach = _plan_rows(widths, step, d1, d2, mass, coarseness)
+    strides, moves, reach = plan_rows(widths, step, d1, d2, mass, coarseness)
     forgetting, renewing = _horizons(x, widths, mass, step, d2, noise, signal) if nodes else (0, 0)
-    return Grid(points, x, widths, lagrange, strides, moves, mass, d2, noise, reach, forgetting, renewing)
+    return Grid(
+        points, x, widths, lagrange, strides, moves, mass, d2, noise, min(reach, MAX_REACH), forgetting, renewing
+    )
 
 
 @routine

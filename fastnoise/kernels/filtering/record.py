@@ -6,12 +6,17 @@ the filter has forgotten by the time it reaches its own samples.
 A filter runs eight models at once: lane 0 is the model itself, and each other lane differs from it by a small
 step in one parameter. More than seven parameters take several groups of lanes. For each sample and group it
 gives a row: the log of the sample's density, and in the other lanes the density's relative change.
+
+At uneven times, `steps` holds the time before each sample, in usual steps, and one more for the end. Otherwise it is
+None, and Numba leaves that code out.
 """
 
 from __future__ import annotations
 
 import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fastnoise._types import Bools, Floats
 from fastnoise.kernels.runtime.compile import inline, routine
@@ -39,6 +44,13 @@ def sample(series: Series, t: Any) -> float:
 
 
 @inline
+def step_before(steps: Floats | None, t: int) -> float:
+    if steps is None:
+        return 1.0
+    return steps[np.uint64(t)]
+
+
+@inline
 def floor_for(noise: Vec, d1: Vec, d1_slope: Vec, d2: Vec, d2_slope: Vec) -> Vec:
     """The least density that a sample is given, which caps an outlier's pull: about six standard deviations of a step.
 
@@ -55,12 +67,12 @@ def row_of(density: Vec) -> Vec:
 
 
 @routine
-def overrun(series: Series, t: int, side: int, forgetting: int, renewing: int) -> int:
+def overrun(series: Series, steps: Floats | None, t: int, side: int, forgetting: int, renewing: int) -> int:
     """How far from t, toward `side`, samples still matter: for `forgetting` of them, or up to a gap of `renewing`."""
-    seen = gap = 0
+    seen = gap = 0.0
     while 0 < t < len(series.y) and not series.starts[t] and seen < forgetting and gap < renewing:
-        missing = math.isnan(series.y[t - 1 if side < 0 else t])
-        t, seen, gap = t + side, seen + (not missing), gap + 1 if missing else 0
+        missing, step = math.isnan(series.y[t - 1 if side < 0 else t]), step_before(steps, t)
+        t, seen, gap = t + side, seen + (not missing) * min(step, 1.0), gap + step if missing else 0.0
     return t
 
 

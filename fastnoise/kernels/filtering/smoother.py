@@ -29,6 +29,7 @@ from fastnoise.kernels.filtering.linear import (
     with_sample,
 )
 from fastnoise.kernels.filtering.record import OUTLIER, Series, sample
+from fastnoise.kernels.filtering.stepping import adjustable, set_step
 from fastnoise.kernels.runtime.compile import kernel, routine
 from fastnoise.kernels.runtime.simd import LANES, full8, lane
 
@@ -41,12 +42,13 @@ _MISS, _PRECISION, _CUT, _MEAN, _WITH_X, _WITH_SAMPLE, _KEPT = 0, 1, 2, 3, 4, 4 
 
 
 @routine
-def _support(model: Floats, series: Series, t: int, belief: Floats) -> float:
+def _support(model: Floats, series: Series, steps: Floats | None, t: int, belief: Floats) -> float:
     """The log-likelihood of the samples after t, given this belief at t. Their own outliers count as spikes."""
     result = 0.0
     for later in range(t + 1, min(t + int(min(model[FACTS, RENEWING], _FURTHEST)), len(series.y))):
         if series.starts[later]:
             break
+        set_step(model, steps, later)
         linear.predict(model, belief)
         (mean, variance), u = expected(model, belief), sample(series, later)
         if u == u:
@@ -58,7 +60,7 @@ def _support(model: Floats, series: Series, t: int, belief: Floats) -> float:
 
 
 @routine
-def _reading(model: Floats, series: Series, t: int, belief: Floats, spare: Floats) -> int:
+def _reading(model: Floats, series: Series, steps: Floats | None, t: int, belief: Floats, spare: Floats) -> int:
     (mean, variance), u = expected(model, belief), sample(series, t)
     density = lane(density_of(u - mean, 1.0 / variance), 0)
     best, most = _TRUE if u == u else _SPIKE, -math.inf
@@ -68,19 +70,24 @@ def _reading(model: Floats, series: Series, t: int, belief: Floats, spare: Float
             linear.update(model, spare, u - mean, 1.0 / variance)
         elif reading == _JUMP:
             linear.jump(model, spare, u)
-        support = _support(model, series, t, spare) + (0.0 if reading else math.log(density / (model[FLOOR, 0] / 2)))
+        support = _support(model, series, steps, t, spare) + (
+            0.0 if reading else math.log(density / (model[FLOOR, 0] / 2))
+        )
         if support > most:
             best, most = reading, support
     return best
 
 
 @routine
-def _forward(model: Floats, series: Series, first: int, belief: Floats, spare: Floats, kept: Floats) -> None:
+def _forward(
+    model: Floats, series: Series, steps: Floats | None, first: int, belief: Floats, spare: Floats, kept: Floats
+) -> None:
     size = size_of(model)
     for t in range(first, min(first + _PIECE, len(series.y))):
+        set_step(model, steps, t)
         if series.starts[t]:
             linear.start_afresh(model, belief)
-        reading, own = _reading(model, series, t, belief, spare), kept[t - first]
+        reading, own = _reading(model, series, steps, t, belief, spare), kept[t - first]
         if reading == _JUMP:
             linear.jump(model, belief, sample(series, t))
         own[_MISS], own[_PRECISION], own[_CUT], own[_MEAN] = (
@@ -95,6 +102,7 @@ def _forward(model: Floats, series: Series, first: int, belief: Floats, spare: F
             mean, variance = expected(model, belief)
             own[_MISS], own[_PRECISION] = sample(series, t) - lane(mean, 0), 1 / lane(variance, 0)
             linear.update(model, belief, full8(own[_MISS]), full8(own[_PRECISION]))
+        set_step(model, steps, t + 1)
         linear.predict(model, belief)
 
 
@@ -125,12 +133,30 @@ def _step_back(size: int, step: Floats, own: Floats, adjoint: Floats, work: Floa
 
 
 @routine
+def _fill_step(model: Floats, step: Floats) -> None:
+    for j in range(STATES):
+        column = linear.moved(model, full8(j == linear.X), full8(j == LAG), full8(j == linear.CORRELATED))
+        for i in range(STATES):
+            step[i, j] = lane(column[i], 0)
+
+
+@routine
 def _backward(
-    model: Floats, step: Floats, kept: Floats, first: int, adjoint: Floats, work: Floats, out: Floats
+    model: Floats,
+    steps: Floats | None,
+    step: Floats,
+    kept: Floats,
+    first: int,
+    adjoint: Floats,
+    work: Floats,
+    out: Floats,
 ) -> None:
     size = size_of(model)
     for t in range(min(first + _PIECE, out.shape[1]) - 1, first - 1, -1):
         own = kept[t - first]
+        if steps is not None:
+            set_step(model, steps, t + 1)
+            _fill_step(model, step)
         _step_back(size, step, own, adjoint, work)
         mean, variance = model[LEVEL, 0] + own[_MEAN], own[_WITH_X]
         for i in range(size):
@@ -144,22 +170,21 @@ def _backward(
 
 
 @kernel
-def smooth(model: Floats, series: Series, out: Floats) -> None:
+def smooth(model: Floats, series: Series, steps: Floats | None, out: Floats) -> None:
     """out[0, t] and out[1, t] = the mean and the standard deviation of x at t, given the whole series."""
+    if steps is not None:
+        model = adjustable(model)
     pieces, step, spare = (
         (len(series.y) + _PIECE - 1) // _PIECE,
         np.zeros((STATES, STATES)),
         np.zeros((GAUSSIAN, LANES)),
     )
-    for j in range(STATES):
-        column = linear.moved(model, full8(j == linear.X), full8(j == LAG), full8(j == linear.CORRELATED))
-        for i in range(STATES):
-            step[i, j] = lane(column[i], 0)
+    _fill_step(model, step)
     beliefs, kept = np.zeros((pieces, GAUSSIAN, LANES)), np.zeros((_PIECE, _KEPT))
     for piece in range(1, pieces):
         copy_belief(STATES, beliefs[piece - 1], beliefs[piece])
-        _forward(model, series, (piece - 1) * _PIECE, beliefs[piece], spare, kept)
+        _forward(model, series, steps, (piece - 1) * _PIECE, beliefs[piece], spare, kept)
     adjoint, work = np.zeros((STATES + 1, STATES)), np.zeros((2, STATES + 1, STATES))
     for piece in range(pieces - 1, -1, -1):
-        _forward(model, series, piece * _PIECE, beliefs[piece], spare, kept)
-        _backward(model, step, kept, piece * _PIECE, adjoint, work, out)
+        _forward(model, series, steps, piece * _PIECE, beliefs[piece], spare, kept)
+        _backward(model, steps, step, kept, piece * _PIECE, adjoint, work, out)

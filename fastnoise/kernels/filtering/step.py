@@ -91,13 +91,18 @@ def noise_is_resolved(chain: Chain, node: int) -> bool:
 
 
 @inline
+def first_of_eight(chain: Chain, node: int) -> int:
+    return min(max(node - 3, 0), chain.nodes - 8)
+
+
+@inline
 def seen_from(chain: Chain, y: float, node: int) -> tuple[int, int]:
     """The nodes that a sample gives weight to."""
     if noise_is_resolved(chain, node):
         return chain.noise_window[node, 0], chain.noise_window[node, 1]
     if not chain.x[0] <= y <= chain.x[chain.nodes - 1]:
         return node, node
-    first = min(max(node - 3, 0), chain.nodes - 8)
+    first = first_of_eight(chain, node)
     return first, first + 8
 
 
@@ -114,8 +119,8 @@ def _gaussian_weights(chain: Chain, y: float, first: int, last: int, weights: Fl
 
 
 @inline
-def _lagrange_weights(chain: Chain, y: float, first: int, weights: Floats) -> None:
-    """Noise narrower than a cell: the mean of each node's interpolating polynomial at y + σζ, exact at σ = 0."""
+def lagrange_weights(chain: Chain, y: float, s: float, first: int, weights: Floats) -> None:
+    """For a variance s narrower than a cell: the mean of each node's interpolating polynomial at y + √s·ζ."""
     # Lane k is node first + k, and c_j is the coefficient of ζʲ in its polynomial; E[ζ², ζ⁴, ζ⁶] = 1, 3, 15.
     c0, index = load8(chain.lagrange, first), load8(_LANE, 0)
     c1 = c2 = c3 = c4 = c5 = c6 = full8(0.0)
@@ -124,7 +129,6 @@ def _lagrange_weights(chain: Chain, y: float, first: int, weights: Floats) -> No
         a, b = where(other, full8(y - chain.x[first + m]), 1.0), where(other, full8(1.0), 0.0)
         c6, c5, c4, c3 = fma(c6, a, c5 * b), fma(c5, a, c4 * b), fma(c4, a, c3 * b), fma(c3, a, c2 * b)
         c2, c1, c0 = fma(c2, a, c1 * b), fma(c1, a, c0 * b), c0 * a
-    s = chain.noise[0]
     store(weights, (DENSITY, first), fma(fma(fma(c6, 15 * s, c4 * 3.0), s, c2), s, c0))
     store(weights, (BY_NOISE, first), fma(fma(c6, 45 * s, c4 * 6.0), s, c2))
     store(weights, (BY_Y, first), fma(fma(c5, 15 * s, c3 * 3.0), s, c1))
@@ -136,7 +140,7 @@ def weigh(chain: Chain, y: float, node: int, first: int, last: int, weights: Flo
     if noise_is_resolved(chain, node):
         _gaussian_weights(chain, y, first, last, weights)
     elif first < last:
-        _lagrange_weights(chain, y, min(max(node - 3, 0), chain.nodes - 8), weights)
+        lagrange_weights(chain, y, chain.noise[0], first_of_eight(chain, node), weights)
 
 
 @inline
@@ -146,7 +150,7 @@ def _lane_weight(shift: Vec, weights: Floats, j: int) -> Vec:
 
 
 @inline
-def _trim(belief: Floats, low: int, high: int) -> tuple[int, int]:
+def trim(belief: Floats, low: int, high: int) -> tuple[int, int]:
     while high - low > 1 and abs(belief[np.uint64(low), 0]) < _KEPT:
         low += 1
     while high - low > 1 and abs(belief[np.uint64(high - 1), 0]) < _KEPT:
@@ -175,7 +179,7 @@ def _absorb_outlier(
     for j in range(start, stop):
         store(belief, j, load8(belief, j) / mass)
     weights[SCALE, 0] = 1 / lane(mass, 0)
-    return _trim(belief, start, stop)
+    return trim(belief, start, stop)
 
 
 @inline
@@ -214,7 +218,7 @@ def step(
             store(belief, j, load8(prior, j))
             weights[DENSITY, j] = 1.0
         weights[SCALE, 0] = 1.0
-        low, high = _trim(belief, low, high)
+        low, high = trim(belief, low, high)
         return low, high, full8(1.0), False
     first, last = seen_from(chain, y, node)
     if fresh:
@@ -242,7 +246,7 @@ def step(
     for j in range(first, last):
         store(results, 8 * j, load8(masses, 8 * j) * fma(shift, slope[np.uint64(j)], inverse * density[np.uint64(j)]))
     weights[SCALE, 0] = lane(inverse, 0)
-    low, high = _trim(belief, first, last)
+    low, high = trim(belief, first, last)
     return low, high, evidence, False
 
 

@@ -100,11 +100,12 @@ def judge(
     sums: Sums,
     values: Floats,
     breaks: Ints,
+    spacing: Floats,
     exposure: float,
     solution: Solution,
     match: Match,
 ) -> Findings:
-    """For a series that is not white noise; `values` and `breaks` are its sample's, and `space` is the match's."""
+    """For a series that is not white noise; the three arrays are its sample's, and `space` is the match's."""
     cuts, pilot, theta, n, noise = (
         request.cuts,
         setup.pilot,
@@ -133,11 +134,13 @@ def judge(
             modes = modes_of(
                 view, drift, diffusion_of(theta, cuts), whole_noise(theta, cuts), *ends, pilot.signal, match.relaxation
             )
-            levels = levels_of(values, breaks, view, pilot.relaxation, sums, setup.n)
+            levels = levels_of(values, breaks, spacing, view, pilot.relaxation, sums, setup.n)
             one, other = excesses(levels, modes, terms, len(drift) > 2, int(plan.first[0]), n)
             one = Excess(one.size, one.fails, one.time, one.move * (_WELLS if k else 1.0))
             slow, fast = _graver(slow, one), _graver(fast, other)
-        surprise, period, variance = clearest_line(values, breaks, view, match.relaxation)
+        surprise, period, variance = clearest_line(
+            values, breaks[: 0 if len(spacing) else len(breaks)], view, match.relaxation
+        )
         if surprise > -math.log(_LINE_LEVEL) and modes.passed:
             slow = _graver(
                 slow, Excess(math.sqrt(2 * surprise), True, period, variance * modes.sharpness / modes.passed)

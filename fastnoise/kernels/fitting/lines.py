@@ -16,7 +16,18 @@ from fastnoise.kernels.model.theta import diffusion_of, drift_of, noise_index
 from fastnoise.kernels.runtime.compile import routine, task
 from fastnoise.kernels.runtime.matrices import orthogonalise
 from fastnoise.kernels.summary.ordered import count_up_to
-from fastnoise.kernels.summary.tiles import COUNT, EXTRA, SQUARES, SUM, Plan, Sums, is_pooled, sample_total
+from fastnoise.kernels.summary.tiles import (
+    COUNT,
+    EXTRA,
+    SQUARES,
+    SUM,
+    WIDTH,
+    Plan,
+    Sums,
+    is_pooled,
+    outline_of,
+    sample_total,
+)
 
 FEWEST_PAIRS = 5
 _LEAST_SPREAD = 1e-3  # of a bin's mean M2, since a bin of a few rounded values may show no spread at all
@@ -40,11 +51,12 @@ def _fit_line(pairs: Floats, plan: Plan, moment: int, values: Floats, errors: Fl
     for k in range(count):
         floor += _LEAST_SPREAD * pairs[k, SQUARES] / (max(pairs[k, COUNT], 1.0) * count)
     for k in range(count):
-        n, width = max(pairs[k, COUNT], 1.0), plan.last[k] - plan.first[k] + 1
+        n, (lag, _, _, _, width) = max(pairs[k, COUNT], 1.0), outline_of(plan, k)
+        lag = pairs[k, EXTRA] / n if len(plan.outlines) else lag
         m1, m2 = pairs[k, SUM] / n, pairs[k, SQUARES] / n
         square = 2 * m2 * m2 if pooled else pairs[k, EXTRA] / n - m2 * m2
         spread = max(square, floor * floor) if moment else max(m2 - m1 * m1, floor)
-        weights[k], slope[k] = (n >= FEWEST_PAIRS * width) * n / (width * spread), (plan.first[k] + plan.last[k]) / 2
+        weights[k], slope[k] = (n >= FEWEST_PAIRS * width) * n / (width * spread), lag
         total, middle = total + weights[k], middle + weights[k] * slope[k] * (count > 1)
     middle /= total
     for k in range(count):
@@ -65,7 +77,7 @@ def fit_lines(plan: Plan, sums: Sums) -> Lines:
     for b in range(most):
         pairs, usable = sums.all_pairs[1 + b], 0
         for k in range(count):
-            usable += pairs[k, COUNT] >= FEWEST_PAIRS * (plan.last[k] - plan.first[k] + 1) and pairs[k, SQUARES] > 0
+            usable += pairs[k, COUNT] >= FEWEST_PAIRS * outline_of(plan, k)[WIDTH] and pairs[k, SQUARES] > 0
         if usable >= min(2, count):
             bins[kept], y[kept] = b, sums.all_samples[1 + b, SUM] / sums.all_samples[1 + b, COUNT]
             for at in range(0, 4, 2):

@@ -12,16 +12,17 @@ from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting.cost import Cost, Descent, along_free, best_of, minimise
 from fastnoise.kernels.fitting.jackknife import Blocks, blocks_of, jackknife
 from fastnoise.kernels.fitting.path import Windows
-from fastnoise.kernels.fitting.posing import Setup
+from fastnoise.kernels.fitting.posing import Setup, looks_in
 from fastnoise.kernels.fitting.tails import student_below
 from fastnoise.kernels.fitting.weights import Weights, from_model, instruments, within_bins
 from fastnoise.kernels.model.space import Space
 from fastnoise.kernels.model.theta import coefficients_of, diffusion_of, drift_of, noise_of
 from fastnoise.kernels.runtime.compile import kernel, task
 from fastnoise.kernels.runtime.matrices import add_multiple, apply, transformed
-from fastnoise.kernels.summary.tiles import COUNT, EXTRA, SQUARES, SUM, Plan, Sums, is_pooled, sample_total
+from fastnoise.kernels.summary.tiles import COUNT, EXTRA, SQUARES, SUM, Plan, Sums, is_pooled, outline_of, sample_total
 
 MOST_REFRESHES = 3
+_SHORTEST_LAG = 1e-6  # stands for that between samples at one time
 _SETTLED = 0.15  # a smaller relative change of the coefficients hardly changes the weights
 ROUGH, FINE = 2.0, 1e-3  # tolerances in χ²/2: two standard errors, and a twentieth of one
 _PLAUSIBLE = 10.0  # χ²/2 for each moment, up to which a rough fit needs no second start
@@ -65,10 +66,10 @@ def cost_of(cuts: Ints, setup: Setup, plan: Plan, marks: Floats, sums: Sums) -> 
                 own[SUM] / max(own[COUNT], 1.0),
                 own[SQUARES] / max(own[COUNT], 1.0),
             )
-        first, last = plan.first[k], plan.last[k]
+        middle, spread, first, last, width[k] = outline_of(plan, k)
         # Gaps and the ends of segments thin a window's longer lags, so its mean lag is taken from the data.
-        tau[k], width[k] = lags / number if number > 0 and is_pooled(plan) else (first + last) / 2, last - first + 1
-        half = max(min(math.sqrt((width[k] * width[k] - 1) / 12), min(tau[k] - first, last - tau[k])), 0.0)
+        tau[k] = max(lags / number if number > 0 and is_pooled(plan) else middle, _SHORTEST_LAG)
+        half = max(min(spread, min(tau[k] - max(first, _SHORTEST_LAG), last - tau[k])), 0.0)
         taus[k, 0], taus[k, 1] = tau[k] - half, tau[k] + half
     finer = (setup.n / 1e6) ** 0.25  # numerical errors must stay below statistical ones, which fall as √n
     rounding = (pilot.lattice / pilot.scale) ** 2 / 12
@@ -80,7 +81,7 @@ def cost_of(cuts: Ints, setup: Setup, plan: Plan, marks: Floats, sums: Sums) -> 
 @kernel
 def relaxation_of(setup: Setup, drift: Floats) -> float:
     """In samples. Only a linear drift states it outright."""
-    return setup.pilot.relaxation if len(drift) != 2 else 1 / min(max(-drift[1], 1 / setup.n), 10.0)
+    return setup.pilot.relaxation if len(drift) != 2 else 1 / min(max(-drift[1], 1 / (setup.n * setup.pace)), 10.0)
 
 
 @kernel
@@ -107,7 +108,7 @@ def with_errors(
 ) -> Match:
     """For the best θ in this space. `wander` is the noise's correlation time, which the blocks must span too."""
     relaxation, n = relaxation_of(setup, drift_of(best.theta, cuts)), sample_total(sums, COUNT)
-    blocks = blocks_of(sums, best.predicted, n / max(relaxation, wander) + setup.segments - 1)
+    blocks = blocks_of(sums, best.predicted, looks_in(setup, n, max(relaxation, wander)))
     jacobian, unbounded = along_free(space, best.predicted, 0), np.zeros(len(best.theta))
     step, covariance, freedom = jackknife(instruments(weights, windows, jacobian), jacobian, len(space.lower), blocks)
     apply(space.basis, step, unbounded)
@@ -123,7 +124,7 @@ def with_errors(
         covariance=transformed(space.basis, covariance),
         freedom=freedom,
         relaxation=relaxation,
-        relaxations=n / relaxation + setup.segments - 1,
+        relaxations=looks_in(setup, n, relaxation),
     )
 
 

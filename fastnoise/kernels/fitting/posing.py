@@ -21,6 +21,7 @@ _PAPER_SAMPLES = 50  # in each of the paper's bins, at least
 _NOISE_STEPS = 6  # the longest lag is this many times σ over a step of x; later ones repeat what shorter ones say
 LAGS_IN_RELAXATION = 2.8  # beyond 1/2.8 of a relaxation time, increments are too far from Gaussian for the weights
 LAGS_IN_SERIES = 32  # so that a pair reaches at most into the next block but one
+_SHORT_TRACK = 16  # relaxation times, by the pilot, which finds a few in any track of free diffusion
 _FOUR_WINDOWS = 32  # up to this lag, four windows give errors within 3% of the octaves', and halve the pass
 _BIN_GROWTH, _MOST_BINS = 0.3, 22  # half as many bins again would lower the errors by about 1%
 
@@ -46,6 +47,7 @@ class Setup(NamedTuple):
     pilot: Pilot
     n: int
     segments: int
+    pace: float  # the mean step, in usual ones, where none counts for more than a relaxation time; 1 if they are even
     space: Space
     to_user: Floats  # matrices that change θ's units
     from_user: Floats
@@ -61,8 +63,8 @@ def _default_edges(request: Request, pilot: Pilot, ordered: Floats, n: int) -> F
     return logit_edges(ordered, pilot.resolution, count, min(max(0.001, 2 / n), 0.01))
 
 
-@task
-def _window_ends(asked: int, pilot: Pilot, n: int, segment: int) -> Ints:
+@kernel
+def window_ends(asked: int, pilot: Pilot, n: int, segment: int) -> Ints:
     """Octaves, out to where the process has moved a few times the noise, up to about a third of its relaxation time."""
     steps = math.sqrt(pilot.noise * pilot.relaxation / (2 * pilot.signal))  # σ over the process's own step
     reach = min(
@@ -81,13 +83,13 @@ def _window_ends(asked: int, pilot: Pilot, n: int, segment: int) -> Ints:
 @task
 def _plan(request: Request, pilot: Pilot, ordered: Floats, n: int, segment: int) -> Plan:
     given = request.edges if len(request.edges) else _default_edges(request, pilot, ordered, n)
-    last = request.lags if len(request.lags) else _window_ends(request.longest, pilot, n, segment)
+    last = request.lags if len(request.lags) else window_ends(request.longest, pilot, n, segment)
     edges, first = np.zeros(len(given)), np.zeros(len(last), np.int64)
     for k in range(len(edges)):
         edges[k] = (given[k] - pilot.centre) / pilot.scale
     for k in range(len(last)):
         first[k] = last[k] if len(request.lags) else last[k - 1] + 1 if k else 1
-    return Plan(pilot.centre, pilot.scale, spikes.STEPS * pilot.step, edges, first, last)
+    return Plan(pilot.centre, pilot.scale, spikes.STEPS * pilot.step, edges, first, last, np.zeros((0, 0)))
 
 
 @kernel
@@ -112,7 +114,19 @@ def pose(
     copy(plan.edges, marks)
     for k in range(len(marks) if pilot.lattice else 0):
         marks[k] = (halfway(ordered, pilot.lattice, pilot.centre + pilot.scale * marks[k]) - pilot.centre) / pilot.scale
-    return Setup(pilot, n, segments, space, to_user, from_user), plan, marks
+    return Setup(pilot, n, segments, 1.0, space, to_user, from_user), plan, marks
+
+
+@kernel
+def looks_in(setup: Setup, n: float, time: float) -> float:
+    """How many independent looks n samples give at something that forgets in this time."""
+    return n * setup.pace / time + setup.segments - 1
+
+
+@kernel
+def has_short_tracks(setup: Setup) -> bool:
+    """Whether the segments are so short that they may show no drift."""
+    return setup.segments > 1 and setup.n * setup.pace < _SHORT_TRACK * setup.segments * setup.pilot.relaxation
 
 
 @routine

@@ -12,7 +12,7 @@ from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting.estimate import FEWEST_BINS, estimate
 from fastnoise.kernels.fitting.finish import in_user_units
 from fastnoise.kernels.fitting.judge import Findings, judge
-from fastnoise.kernels.fitting.posing import Request, pose
+from fastnoise.kernels.fitting.posing import Request, has_short_tracks, pose
 from fastnoise.kernels.runtime.compile import kernel, task
 from fastnoise.kernels.summary.tiles import (
     BLOCKS,
@@ -23,7 +23,7 @@ from fastnoise.kernels.summary.tiles import (
     with_totals,
 )
 
-# Columns of `facts`: the degrees of freedom, then 1 or 0 for each flag. A series that `fit` would refuse gets all 0.
+# Columns of `facts`: the degrees of freedom, then 1 or 0 for each flag. A series that must be fitted alone gets all 0.
 FACTS = "freedom", "not_converged", "noise_only", *Findings._fields[:6]
 _FREEDOM, _NOT_CONVERGED, _NOISE_ONLY, _FOUND = range(4)
 VALUES, ORDERED, BREAKS = range(3)  # columns of `starts`
@@ -47,7 +47,7 @@ def _fit_one(
     for k in range(BLOCKS + 1):
         bounds[k] = tile_start(len(y), BLOCKS, k)
     setup, plan, marks = pose(request, y, breaks, ordered, len(y), len(breaks) - 1, longest, dt)
-    if math.isnan(setup.pilot.relaxation):
+    if math.isnan(setup.pilot.relaxation) or has_short_tracks(setup):
         return
     pairs, samples = np.empty((BLOCKS, len(marks) + 1, len(plan.last), 4)), np.empty((BLOCKS, len(marks) + 1, 3))
     sum_some_tiles(y, bounds, breaks, plan, pairs, samples, np.zeros((BLOCKS, 1), np.int64))
@@ -62,7 +62,10 @@ def _fit_one(
     )
     facts[_FREEDOM], facts[_NOISE_ONLY] = max(solution.freedom, 1), solution.white
     if not solution.white:
-        found, defined = judge(request, setup, setup.space, plan, sums, y, breaks, 0.0, solution, match), True
+        found, defined = (
+            judge(request, setup, setup.space, plan, sums, y, breaks, np.zeros((0, 0)), 0.0, solution, match),
+            True,
+        )
         for value in solution.covariance.reshape(solution.covariance.size):
             defined &= math.isfinite(value)
         facts[_NOT_CONVERGED] = not (defined and lm.has_converged(solution.status))

@@ -17,7 +17,9 @@ from fastnoise._types import Floats
 from fastnoise.kernels.fitting.modes import Modes
 from fastnoise.kernels.runtime.compile import routine, task
 from fastnoise.kernels.runtime.matrices import add_multiple, dot, orthogonalise
-from fastnoise.kernels.summary.levels import APART, PAIRS, PRESENT, RUN, VARIANCE, Levels
+from fastnoise.kernels.summary.levels import APART, PAIRS, PRESENT, RUN, UNEVEN, VARIANCE, Levels
+from fastnoise.kernels.summary.pilot import haar_shape
+from fastnoise.kernels.summary.spacing import SPAN, shape_at
 
 # Standard errors at which a slow part, a cycle and a fast part count. A true model shows each in 0.2% of series or so.
 _SLOW_FROM, _CYCLE_FROM, _FAST_FROM = 3.35, 3.8, 3.8
@@ -25,6 +27,7 @@ _SLOWER, _APART = 2.0, 16.0  # relaxation times: from which on a part is slow, a
 _HARMFUL_SHARE = 0.25  # of 1/sharpness, which for a Gaussian is its variance; the tests aim at a part of this size
 _SHOWN = 0.25  # a level shows a part if its logarithm would rise by this much
 _FLOOR, _FLOOR_WITH_GAPS = 0.01, 0.5  # relative error of the model's own levels; and more, for each share of gaps
+_UNEVEN_FLOOR, _UNEVEN_BLOCK_FLOOR = 0.02, 0.25  # at uneven times, for the levels of stretches and of blocks
 _STEP = 0.01  # in the logarithm of a parameter
 _WHITE, _SIGNAL, _RATE, _SLOWEST, _RESPONSE, _CORRELATED, _MEMORY, _ADJUSTED = range(8)
 
@@ -48,12 +51,20 @@ class Excess(NamedTuple):
 
 
 @routine
-def _haar(time: float, run: float) -> float:
-    """The Haar variance of an AR(1) series of variance 1, as in `pilot.haar_shapes`."""
-    if run < 1e-3 * time:
-        return (2 * run + 1 / run) / (3 * time)
-    lost, gone = -math.expm1(-1 / time), -math.expm1(-run / time) if run < 30 * time else 1.0
-    return (run * (2 - lost) * lost - (1 - lost) * gone * (2 + gone)) / (run * lost) ** 2
+def _is_uneven(table: Floats) -> bool:
+    return table.shape[1] > UNEVEN
+
+
+@routine
+def _span(table: Floats, j: int) -> float:
+    """How long a run of level j lasts."""
+    return table[j, UNEVEN + SPAN] if _is_uneven(table) else table[j, RUN]
+
+
+@routine
+def _haar(table: Floats, j: int, time: float) -> float:
+    """Level j of a process of variance 1 that forgets in this time."""
+    return shape_at(table[j, UNEVEN:], time) if _is_uneven(table) else haar_shape(time, table[j, RUN])
 
 
 @routine
@@ -64,9 +75,9 @@ def _add_exponential(table: Floats, variance: float, time: float, exposure: floa
         ((2 * math.sinh(min(z, 10.0) / 2) / z) ** 2, 2 * (z + math.expm1(-z)) / (z * z)) if exposure else (1.0, 1.0)
     )
     for j in range(len(out)):
-        shape = _haar(time, table[j, RUN])
-        if table[j, PRESENT] < 0.99 * table[j, RUN]:
-            shape = max(shape, _haar(time, table[j, PRESENT]))
+        shape = _haar(table, j, time)
+        if table[j, PRESENT] < 0.99 * table[j, RUN] and not _is_uneven(table):
+            shape = max(shape, haar_shape(time, table[j, PRESENT]))
         out[j] += variance * (later * shape + (own - later) / table[j, RUN])
 
 
@@ -114,13 +125,13 @@ def _fill_part(
 ) -> None:
     """What a part of this variance would add to the weighted logarithm of each level."""
     for j in range(len(table)):
-        run, angle = table[j, RUN], math.pi * table[j, RUN] / time
+        run, angle = _span(table, j), math.pi * _span(table, j) / time
         if table[j, APART] and time > run:
             shape = 1.0
         elif cycle:  # past its period, the mean over the periods nearby
             shape = 2 * (math.sin(angle) ** 4 if angle < 2.2 else 0.375) / (angle * angle)
         else:
-            shape = _haar(time, run)
+            shape = _haar(table, j, time)
         out[j] = math.log1p(variance * shape / model[j]) * roots[j]
     for j in range(len(table), len(out)):
         out[j] = 0.0
@@ -180,7 +191,9 @@ def excesses(
     for j in range(size):
         pairs, run = table[j, PAIRS], table[j, RUN]
         floor = _FLOOR + _FLOOR_WITH_GAPS * max(1 - table[j, PRESENT] / run, 0.0) * (run < 8 * relaxation)
-        roots[j] = (shortest == 1 or run >= 2 * shortest) / math.sqrt(2 / pairs + floor * floor)
+        if _is_uneven(table):
+            floor = _UNEVEN_FLOOR if levels.shares[j, 0] else _UNEVEN_BLOCK_FLOOR
+        roots[j] = (shortest == 1 or _span(table, j) >= 2 * shortest) / math.sqrt(2 / pairs + floor * floor)
         misses[j] = (3 * (table[j, VARIANCE] / model[j]) ** (1 / 3) - 3 + 2 / (3 * pairs)) * roots[j]
         for k in range(_ADJUSTED):
             basis[k, j] = columns[k, j] / model[j] * roots[j]
@@ -188,7 +201,7 @@ def excesses(
     shares, part, taken = np.zeros((_ADJUSTED, _ADJUSTED)), np.zeros(size + 1), np.zeros(_ADJUSTED)
     orthogonalise(basis, 1e-12, shares)
     time, best, unit = 1.0 * shortest, 0.0, modes.passed / modes.sharpness
-    while time < 4 * n:
+    while time < 4 * max(n, _span(table, size - 1)):
         for cycle in (False, True):
             _fill_part(table, 4 * time if cycle else time, cycle, _HARMFUL_SHARE * unit, model, roots, part)
             extra = 0.0

@@ -2,7 +2,7 @@
 
 A step is x ← m + sqrt(v − 2c²)·Z + c·(Z² − 1), where m(x) and v(x) are the mean and the variance after the
 step and c = v′/4 is Milstein's term. It has weak order 2 and takes one deviate. Near a root of D2, and far
-out where the drift is stiff, a lane leaves the vector for `_careful_step`.
+out where the drift is stiff, a lane leaves the vector for `careful_step`.
 
 `shares` describes the instrument; see `sensor`. Without one it is None, and Numba leaves that code out.
 """
@@ -80,7 +80,7 @@ def _from_root(counter: Words, z: float, mean: float, variance: float, freedom: 
 
 
 @routine
-def _short_step(scheme: Scheme, counter: Words, x: float, z: float, h: float) -> float:
+def short_step(scheme: Scheme, counter: Words, x: float, z: float, h: float) -> float:
     """One step of length h that ends inside the support."""
     m = v = c = 0.0
     for k in range(len(scheme.mean_series) - 1, -1, -1):
@@ -101,14 +101,14 @@ def _short_step(scheme: Scheme, counter: Words, x: float, z: float, h: float) ->
 
 
 @routine
-def _careful_step(scheme: Scheme, counter: Words, x: float, z: float) -> float:
-    """A whole step, cut into as many short ones as the local time scale asks for."""
-    left = scheme.step
+def careful_step(scheme: Scheme, counter: Words, x: float, z: float, step: float) -> float:
+    """A step, cut into as many short ones as the local time scale asks for."""
+    left = step
     while left > 0:
         if not scheme.lost_below < x < scheme.lost_above:
             return math.nan
         h = min(left, max(4 * RATE_STEP / _local_rate(scheme, x), 1e-9 * scheme.step))
-        x = _short_step(scheme, counter, x, z, h)
+        x = short_step(scheme, counter, x, z, h)
         left -= h
         if left > 0:
             z = draw(counter)[0]
@@ -160,7 +160,7 @@ def _mend_lanes(scheme: Scheme, ids: Words, step: int, z: Floats, counter: Words
         if not (scheme.plain_low < state[j] < scheme.plain_high and scheme.low < state[WIDTH + j] < scheme.high):
             counter[0], counter[2], counter[3] = ids[0, j], ids[1, j], SPARE
             counter[1] = np.uint64(4) * ids[2, j] + np.uint64(step)
-            state[WIDTH + j] = _careful_step(scheme, counter, state[j], z[j])
+            state[WIDTH + j] = careful_step(scheme, counter, state[j], z[j], scheme.step)
 
 
 @task

@@ -92,14 +92,15 @@ def _add_sums(rows: Floats, residuals: Floats, count: int, clip: float, known: F
 
 @routine
 def _one_piece(
-    basis: Basis, coefficients: Floats, y: Floats, time: float, rows: Floats, times: Floats, out: Floats
+    basis: Basis, coefficients: Floats, y: Floats, time: float, given: Floats, rows: Floats, times: Floats, out: Floats
 ) -> None:
-    """out = y less the baseline, and NaN up to a whole vector, for samples in a row from this time."""
+    """out = y less the baseline, and NaN up to a whole vector; in a row from this time, or at those `given`."""
     for t in range(0, len(y), LANES):
         store(times, t, load8(_LANES, 0) + (time + t))
         store(out, t, load8(y, t) if t + LANES <= len(y) else full8(math.nan))
     for t in range(len(y) - len(y) % LANES, len(y)):
         out[t] = y[t]
+    copy(given, times)
     _fill(basis, times, len(y), rows)
     for j in range(len(rows)):
         factor = -coefficients[j]
@@ -117,6 +118,7 @@ def _one_tile(
     stop: int,
     breaks: Floats,
     origins: Floats,
+    times: Floats,
     sums: Floats,
     out: Floats,
 ) -> None:
@@ -131,7 +133,14 @@ def _one_tile(
         )
         direct = len(out) > 0 and count == _PIECE
         _one_piece(
-            basis, coefficients, y[start : start + count], time, rows, spare, out[start:] if direct else residuals
+            basis,
+            coefficients,
+            y[start : start + count],
+            time,
+            times[start : start + count],
+            rows,
+            spare,
+            out[start:] if direct else residuals,
         )
         if len(out) == 0:
             _add_sums(rows, residuals, count, clip, spare, running)
@@ -151,15 +160,16 @@ def baseline_pass(
     bounds: Ints,
     breaks: Floats,
     origins: Floats,
+    times: Floats,
     out: Floats,
 ) -> Floats:
     """The SCORES and SUMS of each tile or, unless `out` is empty, y less the baseline in `out`.
 
-    Segment k runs from breaks[k] to breaks[k + 1], and starts at the time origins[k].
+    Segment k runs from breaks[k] to breaks[k + 1], and starts at the time origins[k]; unless `times` has each sample's.
     """
     sums = np.zeros((len(bounds) - 1, 2, len(coefficients)))
     middle, inverse_half, degree, frequencies, harmonics = basis
     for tile in prange(len(bounds) - 1):
         own = Basis(middle, inverse_half, degree, frequencies, harmonics)
-        _one_tile(own, coefficients, clip, y, bounds[tile], bounds[tile + 1], breaks, origins, sums[tile], out)
+        _one_tile(own, coefficients, clip, y, bounds[tile], bounds[tile + 1], breaks, origins, times, sums[tile], out)
     return sums

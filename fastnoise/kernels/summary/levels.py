@@ -14,19 +14,29 @@ import numpy as np
 from fastnoise._types import Floats, Ints
 from fastnoise.kernels.runtime.compile import routine, task
 from fastnoise.kernels.runtime.simd import pack4, total
-from fastnoise.kernels.summary.pilot import NUMBER, RUNS, SQUARES, STRETCHES, WHITE, View, compare_span, seen_through
+from fastnoise.kernels.summary.pilot import (
+    FIRST_LENGTH,
+    NUMBER,
+    RUNS,
+    SQUARES,
+    STRETCHES,
+    WHITE,
+    View,
+    compare_span,
+    seen_through,
+)
+from fastnoise.kernels.summary.spacing import FILL, level_between
 from fastnoise.kernels.summary.tiles import BLOCKS, COUNT, SUM, Sums
 from fastnoise.kernels.summary.tiles import SQUARES as SQUARES_OF_U
 
 _SHORTEST, _LONGEST = 2**11, 2**14  # samples in a stretch, where the series has them
 _SHARE, _RELAXATIONS = 128, 64  # within those, it holds this share of the series, or this many relaxation times
-_FILL = 0.6  # of the usual number of samples, that a run with gaps must have
-RUN, PRESENT, PAIRS, VARIANCE, APART, COLUMNS = range(6)
+RUN, PRESENT, PAIRS, VARIANCE, APART, UNEVEN = range(6)
 
 
 class Levels(NamedTuple):
     # [level] holds the samples in a run, and those that are no gaps; the comparisons, and half their mean square; and 1
-    # for the means of whole stretches, which lie far apart
+    # for the means of whole stretches, which lie far apart. At uneven times its row of `spacing_of` follows.
     table: Floats
     shares: Floats  # [level, stretch]: how far that stretch moves the variance, relatively; 0 for a level of blocks
 
@@ -55,7 +65,7 @@ def _pair_up(means: Floats, size: int, out: Floats) -> None:
     out[NUMBER] = out[SQUARES] = out[WHITE] = 0.0
     for k in range(size // 2):
         (a, m), (b, n) = (means[2 * k, 0], means[2 * k, 1]), (means[2 * k + 1, 0], means[2 * k + 1, 1])
-        if min(m, n) > _FILL * usual:
+        if min(m, n) > FILL * usual:
             out[NUMBER], out[SQUARES], out[WHITE] = (
                 out[NUMBER] + 1,
                 out[SQUARES] + (a / m - b / n) ** 2 / 2,
@@ -65,16 +75,18 @@ def _pair_up(means: Floats, size: int, out: Floats) -> None:
 
 
 @task
-def levels_of(values: Floats, breaks: Ints, view: View, relaxation: float, sums: Sums, n: int) -> Levels:
-    """For a series of n samples; `values` and `breaks` are its sample's."""
+def levels_of(
+    values: Floats, breaks: Ints, spacing: Floats, view: View, relaxation: float, sums: Sums, n: int
+) -> Levels:
+    """For a series of n samples; the arrays are its sample's, and `spacing` is empty if the times are even."""
     wanted = min(max(max(len(values) // _SHARE, int(_RELAXATIONS * relaxation)), _SHORTEST), _LONGEST)
-    length = min(wanted, len(values) // STRETCHES)
+    length = min(FIRST_LENGTH if len(spacing) else wanted, len(values) // STRETCHES)
     tables, work, means = np.zeros((STRETCHES, len(RUNS), 3)), np.empty((2, length + 16)), np.zeros((BLOCKS, 2))
     for k in range(STRETCHES):
         start = k * (len(values) - length) // (STRETCHES - 1)
-        means[k, 0], means[k, 1] = compare_span(values, breaks, start, start + length, view, _FILL, work, tables[k])
+        means[k, 0], means[k, 1] = compare_span(values, breaks, start, start + length, view, FILL, work, tables[k])
     levels, count, joint = (
-        Levels(np.zeros((2 * len(RUNS), COLUMNS)), np.zeros((2 * len(RUNS), STRETCHES))),
+        Levels(np.zeros((2 * len(RUNS), UNEVEN + spacing.shape[1])), np.zeros((2 * len(RUNS), STRETCHES))),
         0,
         np.zeros(3),
     )
@@ -103,4 +115,6 @@ def levels_of(values: Floats, breaks: Ints, view: View, relaxation: float, sums:
     while size > 1:
         _pair_up(means, size, joint)
         count, size = _add(levels, count, n / size, joint) if n > size else count, size // 2
+    for own in levels.table[: count * (len(spacing) > 0)]:
+        level_between(spacing, own[RUN], own[UNEVEN:])
     return Levels(levels.table[:count], levels.shares[:count])

@@ -124,6 +124,12 @@ def _settled(u: Floats, t: int, slot: int, lookup: Lookup) -> int:
 
 
 @inline
+def block_of(u: Floats, cells: Cells, t: int, lookup: Lookup) -> int:
+    """Where the two blocks of sample t's slot start."""
+    return 8 * _settled(u, t, _slot(cells, t, lookup), lookup)
+
+
+@inline
 def blocks_of_four(u: Floats, cells: Cells, t: int, lookup: Lookup) -> tuple[int, int, int, int]:
     """Where the blocks of samples t to t + 3 start."""
     a, b = _slot(cells, t, lookup), _slot(cells, t + 1, lookup)

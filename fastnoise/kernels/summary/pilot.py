@@ -52,6 +52,15 @@ def haar_shapes(times: Floats) -> Floats:
 _SHAPES = haar_shapes(RELAXATIONS)
 
 
+@routine
+def haar_shape(time: float, run: float) -> float:
+    """One of those, for kernels."""
+    if run < 1e-3 * time:
+        return (2 * run + 1 / run) / (3 * time)
+    lost, gone = -math.expm1(-1 / time), -math.expm1(-run / time) if run < 30 * time else 1.0
+    return (run * (2 - lost) * lost - (1 - lost) * gone * (2 + gone)) / (run * lost) ** 2
+
+
 class Pilot(NamedTuple):
     """An Ornstein–Uhlenbeck process plus white noise that looks like u = (y − centre)/scale."""
 

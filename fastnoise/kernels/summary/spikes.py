@@ -20,18 +20,29 @@ def _is_spike(y: Floats, t: int, centre: float, limit: float, growth: float) -> 
         if k != t and abs(y[k]) < math.inf:
             voters += 1
             votes += abs(y[t] - y[k]) > limit + growth * abs(y[k] - centre)
-    return (2 * votes > voters or voters == 0) and limit < abs(y[t] - centre) < math.inf
+    return (2 * votes > voters or (voters == 0 and len(y) > REACH)) and limit < abs(y[t] - centre) < math.inf
 
 
 @routine
 def blank_spikes(
-    y: Floats, start: int, own: int, centre: float, scale: float, growth: float, u: Floats, found: Ints
+    whole: Floats,
+    begin: int,
+    end: int,
+    start: int,
+    own: int,
+    centre: float,
+    scale: float,
+    growth: float,
+    u: Floats,
+    found: Ints,
 ) -> bool:
-    """Put NaN in u, which stands for y from `start` on, at each spike; and say whether there was any.
+    """Put NaN in u, which stands for the series from `start` on, at each spike; and say whether there was any.
 
     Those among the first `own` samples are counted in found[0], and listed after it as far as there is room.
-    `growth` is STEPS typical steps, in u.
+    `growth` is STEPS typical steps, in u. Only neighbours in the segment from `begin` to `end` have a say.
     """
+    begin = max(begin, 0)
+    y, start = whole[begin:end], start - begin
     limit, stop, any_found = growth * scale, start + len(u), False
     for first in range(start, stop, 8):
         if first >= REACH and first + 8 <= stop:
@@ -46,5 +57,5 @@ def blank_spikes(
                 if t < start + own:
                     found[0] += 1
                     if found[0] < len(found):
-                        found[found[0]] = t
+                        found[found[0]] = begin + t
     return any_found

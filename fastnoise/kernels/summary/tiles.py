@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,12 +34,14 @@ from fastnoise.kernels.summary.spikes import blank_spikes
 
 BLOCKS = 64  # of time, whose sums are kept apart for the errors
 COUNT, SUM, SQUARES, EXTRA = range(4)  # the last axis of the sums; EXTRA is Σd⁴ for single lags, and Σlag for windows
+MEAN_LAG, SPREAD, LOWEST, HIGHEST, WIDTH, OUTLINE = range(6)  # of a window; see `outline_of`
 
 
 class Plan(NamedTuple):
     """What to sum: over u = (y − centre)/scale, for each bin of u and each window of the lags first[k] to last[k].
 
-    Windows of more than one lag follow one another with no gap.
+    Windows of more than one lag follow one another with no gap. At uneven times all do, a lag is a time in
+    usual steps, and a window reaches half a step past its ends; one that starts at lag 1 starts at 0.
     """
 
     centre: float
@@ -47,6 +50,7 @@ class Plan(NamedTuple):
     edges: Floats
     first: Ints
     last: Ints
+    outlines: Floats  # [window] at uneven times, as the times show it; otherwise empty
 
 
 class Sums(NamedTuple):
@@ -61,10 +65,21 @@ class Sums(NamedTuple):
 @inline
 def is_pooled(plan: Plan) -> bool:
     """Whether any window has more than one lag."""
-    pooled = False
+    pooled = len(plan.outlines) > 0
     for k in range(len(plan.last)):
         pooled |= plan.last[k] > plan.first[k]
     return pooled
+
+
+@inline
+def outline_of(plan: Plan, k: int) -> tuple[float, float, float, float, float]:
+    """The mean, the standard deviation and the range of a window's lags, and the pairs that share a first sample."""
+    if len(plan.outlines):
+        own = plan.outlines[k]
+        return own[MEAN_LAG], own[SPREAD], own[LOWEST], own[HIGHEST], own[WIDTH]
+    first, last = 1.0 * plan.first[k], 1.0 * plan.last[k]
+    width = last - first + 1
+    return (first + last) / 2, math.sqrt((width * width - 1) / 12), first, last, width
 
 
 @inline
@@ -132,7 +147,18 @@ def _sum_each(
             whole, largest = load_piece(rest, plan.centre, plan.scale, count + reach, u)
             if largest > 0.99 * plan.spike:  # no spike is nearer to the centre, whatever the rounding
                 seen = u[: min(count + reach, len(rest))]
-                whole &= not blank_spikes(y, start, count, plan.centre, plan.scale, plan.spike, seen, spikes[tile])
+                whole &= not blank_spikes(
+                    y,
+                    breaks[segment],
+                    breaks[segment + 1],
+                    start,
+                    count,
+                    plan.centre,
+                    plan.scale,
+                    plan.spike,
+                    seen,
+                    spikes[tile],
+                )
             find_cells(u, count, whole, lookup, cells)
             if pooled:
                 windows.run_sums(u, count + reach, whole, rows[windows.ROWS :], rows)
