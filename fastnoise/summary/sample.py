@@ -11,6 +11,7 @@ import numpy as np
 
 from fastnoise._types import Floats, Ints
 from fastnoise.data.source import Source
+from fastnoise.kernels.summary.cycles import in_cells
 from fastnoise.kernels.summary.spacing import spacing_of
 
 IN_MEMORY = 2**22
@@ -48,6 +49,16 @@ class Sample:
         if self.times is None:
             return np.zeros((0, 0))
         return spacing_of.threaded(len(self.values) > _SHORT // 4, self.values, self.times, self.rate, self.breaks)
+
+    def cells(self) -> Floats:
+        """The longest segment on even cells, to look for a cycle in; empty if the times are even anyway."""
+        if self.times is None:
+            return self.values[:0]
+        longest = int(np.diff(self.breaks).argmax())
+        own = slice(self.breaks[longest], self.breaks[longest + 1])
+        cells = in_cells(self.values[own], self.times[own], self.rate)
+        cells.flags.writeable = False  # as the values are, so that the same compiled code serves
+        return cells
 
     def steps(self, apart: int = 1) -> Floats:
         """Some of the uneven times from a sample to the one that many after it, in usual steps, sorted."""

@@ -31,7 +31,7 @@ def test_it_is_the_peak_of_the_dense_likelihood():
         np.cumsum(rng.normal(0.3 * (h := np.diff(own, prepend=0)), h**0.5)) + rng.normal(50 * rng.random(), 0.6, 6)
         for own in t
     ]
-    fit = fn.fit(y, times=t, method="likelihood", exposure=0.1)
+    fit = fn.fit(y, times=t, method="likelihood", diffusion_degree=0, exposure=0.1)
     best = optimize.minimize(
         lambda p: -twins.free_likelihood(zip(t, y, strict=True), *p, 0.1), [0.6, 0.5, 0.3], tol=1e-3
     )

@@ -85,6 +85,7 @@ def diagnose(problem: Problem, estimate: Estimate) -> Diagnosis:
         sample.values,
         sample.breaks,
         sample.spacing,
+        sample.cells(),
         problem.exposure,
         solution,
         match,

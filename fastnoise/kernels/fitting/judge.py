@@ -101,11 +101,12 @@ def judge(
     values: Floats,
     breaks: Ints,
     spacing: Floats,
+    cells: Floats,
     exposure: float,
     solution: Solution,
     match: Match,
 ) -> Findings:
-    """For a series that is not white noise; the three arrays are its sample's, and `space` is the match's."""
+    """For a series that is not white noise; the four arrays are its sample's, and `space` is the match's."""
     cuts, pilot, theta, n, noise = (
         request.cuts,
         setup.pilot,
@@ -138,9 +139,10 @@ def judge(
             one, other = excesses(levels, modes, terms, len(drift) > 2, int(plan.first[0]), n)
             one = Excess(one.size, one.fails, one.time, one.move * (_WELLS if k else 1.0))
             slow, fast = _graver(slow, one), _graver(fast, other)
-        surprise, period, variance = clearest_line(
-            values, breaks[: 0 if len(spacing) else len(breaks)], view, match.relaxation
-        )
+        if len(cells):
+            values, breaks = cells, np.zeros(2, np.int64)
+            breaks[1] = len(cells)
+        surprise, period, variance = clearest_line(values, breaks, view, match.relaxation)
         if surprise > -math.log(_LINE_LEVEL) and modes.passed:
             slow = _graver(
                 slow, Excess(math.sqrt(2 * surprise), True, period, variance * modes.sharpness / modes.passed)

@@ -63,7 +63,7 @@ def _fit_one(
     facts[_FREEDOM], facts[_NOISE_ONLY] = max(solution.freedom, 1), solution.white
     if not solution.white:
         found, defined = (
-            judge(request, setup, setup.space, plan, sums, y, breaks, np.zeros((0, 0)), 0.0, solution, match),
+            judge(request, setup, setup.space, plan, sums, y, breaks, np.zeros((0, 0)), y[:0], 0.0, solution, match),
             True,
         )
         for value in solution.covariance.reshape(solution.covariance.size):

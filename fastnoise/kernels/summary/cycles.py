@@ -12,7 +12,7 @@ from fastnoise.kernels.runtime.simd import load4, store
 from fastnoise.kernels.summary.pilot import View, load_view
 
 _POINTS, _FEWEST = 2048, 256  # means of runs that are transformed
-_RUNS_IN_RELAXATION = 2.0
+_RUNS_IN_RELAXATION, _LONGEST_RUN = 2.0, 32
 _SIDE, _GUARD = 24, 3  # frequencies on each side that a line is judged against, beyond those that it may leak into
 _TURNS = np.exp(-1j * np.pi * np.concatenate([np.arange(2**k) / 2**k for k in range(11)]))  # those of each stage
 _COSINES, _SINES = np.append(0, _TURNS.real), np.append(0, _TURNS.imag)
@@ -58,8 +58,8 @@ def power_of(means: Floats) -> Floats:
 
 
 @routine
-def _run_means(y: Floats, view: View, work: Floats, means: Floats) -> None:
-    """Less their own mean, which also stands in for gaps."""
+def _run_means(y: Floats, view: View, work: Floats, means: Floats) -> float:
+    """Less their own mean, which also stands in for gaps. Returns the share that are no gaps."""
     run, whole, known = len(y) // len(means), 0.0, 0.0
     load_view(y, view, work)
     for k in range(len(means)):
@@ -68,8 +68,11 @@ def _run_means(y: Floats, view: View, work: Floats, means: Floats) -> None:
             value = work[np.uint64(t)]
             own, count = own + (value if value == value else 0.0), count + (value == value)
         means[k], whole, known = own / count, whole + own, known + count
+    present = 0
     for k in range(len(means)):
+        present += means[k] == means[k]
         means[k] = means[k] - whole / known if means[k] == means[k] else 0.0
+    return present / len(means)
 
 
 @task
@@ -83,8 +86,8 @@ def clearest_line(values: Floats, breaks: Ints, view: View, relaxation: float) -
         size //= 2
     if size < _FEWEST:
         return 0.0, 0.0, 0.0
-    run, means = min(max(int(relaxation / _RUNS_IN_RELAXATION), 8), 32, length // size), np.zeros(size)
-    _run_means(values[start : start + run * size], view, np.empty(run * size), means)
+    run, means = min(max(int(relaxation / _RUNS_IN_RELAXATION), 8), _LONGEST_RUN, length // size), np.zeros(size)
+    present = _run_means(values[start : start + run * size], view, np.empty(run * size), means)
     power = power_of(means)
     running, best = np.zeros(len(power) + 1), (0.0, 0.0, 0.0)
     for k in range(len(power)):
@@ -103,4 +106,18 @@ def clearest_line(values: Floats, breaks: Ints, view: View, relaxation: float) -
             surprise = (count + 1) * math.log1p(ratio) - math.log1p((count + 1) * ratio) - math.log(len(power))
             if surprise > best[0]:
                 best = surprise, run * size / (k + power[k + 1] / (power[k] + power[k + 1])), power[k] + power[k + 1]
-    return best
+    return best[0], best[1], best[2] / max(present, 1e-3) ** 2
+
+
+@kernel
+def in_cells(values: Floats, times: Floats, rate: float) -> Floats:
+    """As much of a segment at uneven times as `clearest_line` looks at: the last value in each usual step, or NaN."""
+    cells = np.empty(min(int((times[len(times) - 1] - times[0]) * rate) + 1, _POINTS * _LONGEST_RUN))
+    for k in range(len(cells)):
+        cells[k] = math.nan
+    for t in range(len(values)):
+        k = int((times[t] - times[0]) * rate)
+        if k >= len(cells):
+            break
+        cells[k] = values[t] if values[t] == values[t] else cells[k]
+    return cells
