@@ -123,6 +123,13 @@ def test_uneven_time_is_linear(race):
     race("`moments` fit, 10⁷ uneven samples", ours, "a tenth as many", theirs, at_most=12)
 
 
+def test_derive(race):
+    y, well = noisy_series(10**6), fn.Model([0, 1, 0, -1], [0.3, 0, 0.1], 0.87)
+    fit = fn.fit(fn.simulate(well, 10**5, dt=0.05, seed=0), dt=0.05, drift_degree=3)
+    ours, theirs = lambda: fit.derive(lambda model: model.passage_time(-1, 1)), lambda: fn.fit(y, dt=DT)
+    race("`derive` of a passage time", ours, "a fit of 10⁶ samples", theirs, at_most=20, repeats=3)
+
+
 def test_fit_each(race):
     paths = fn.simulate(NOISY, 16_801, dt=0.05, seed=0, paths=400)
     ours, theirs = lambda: fn.fit_each(paths, dt=0.05), lambda: [fn.fit(y, dt=0.05) for y in paths]

@@ -10,6 +10,7 @@ from fastnoise._version import __version__
 # Names load on first use, so that `fastnoise --help` and the file reader never wait for Numba.
 _HOMES = {
     "Comparison": "fitting.compare",
+    "Derived": "derived.draws",
     "Fit": "result",
     "Model": "model",
     "Moments": "summary.moments",
@@ -32,6 +33,7 @@ _HOMES = {
 }
 __all__ = [
     "Comparison",
+    "Derived",
     "Fit",
     "Model",
     "Moments",
@@ -56,6 +58,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from fastnoise.data.series import Series
+    from fastnoise.derived.draws import Derived
     from fastnoise.filtering import Smoothed, log_likelihood, smooth
     from fastnoise.fitting.compare import Comparison, compare_degrees
     from fastnoise.fitting.each import fit_each

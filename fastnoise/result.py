@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,9 @@ import numpy as np
 
 from fastnoise import checks
 from fastnoise._types import Floats
+from fastnoise.derived.draws import Derived, derive
 from fastnoise.model import Model
+from fastnoise.model.model import model_of
 from fastnoise.model.parameters import Parameters, parameters_of
 from fastnoise.quantiles import student
 
@@ -132,6 +135,47 @@ class Fit:
         bounds = zip(low.tolist(), high.tolist(), strict=True)
         return dict(zip(self.params, bounds, strict=True))
 
+    def derive(self, function: Callable[[Model], Any], level: float = 0.95) -> Derived:
+        """Any number or array that follows from the model, with its error and its interval.
+
+        The function is called on a few hundred models, drawn from the covariance, which are the same at every call.
+
+        Args:
+            function: takes a `Model`, such as `lambda model: model.passage_time(-1, 1)`.
+            level: the chance that the interval holds the truth.
+
+        Returns:
+            The `value`, `stderr`, `low` and `high`; the number of `invalid` draws; and the fit's `flags`.
+
+        Raises:
+            ValueError: for a bad level or function. What the function raises for the fitted model is passed on.
+        """
+        return derive(self, function, level)
+
+    def _draw_space(self) -> tuple[Floats, Floats, float, Callable[[Floats], Model]]:
+        """Moves from the pivot in the fit's own units, where an offset of y costs the covariance no digits."""
+        parameters, (centre, scale, covariance) = self._parameters, self._local
+        to_user, unknown = parameters.to_user(centre, scale, self.dt), ~np.isfinite(self._covariance.diagonal())
+        moved = np.array([name not in self.fixed for name in parameters.names])
+
+        def build(move: Floats) -> Model:
+            theta = np.maximum(self._pivot + moved * (to_user @ move), parameters.lower)
+            model = model_of(parameters, parameters.values(theta), centre, self.model.exposure)
+            if not (model.D2(centre) > 0 or unknown.any()) or (model.sigma_corr and not model.tau_corr):
+                raise ValueError("D2 or a time is not positive")
+            return model
+
+        return np.zeros(parameters.size), np.where(np.diag(unknown), math.nan, covariance), self._freedom, build
+
+    @functools.cached_property
+    def _wells(self) -> dict[str, Any] | None:
+        """None where the drift's degree allows only one stable state, or the fit gives no drift."""
+        if len(self.model.drift) < 4 or "relaxation" not in self.details or not self.converged:
+            return None
+        from fastnoise.derived.wells import wells_of
+
+        return wells_of(self.model, self.derive, self._local[0], self.details["edges"], self.n * self.dt)
+
     def baseline(self, t: Any) -> Any:
         """The trend and the cycles that were taken off the series. Their mean over its samples is 0.
 
@@ -169,6 +213,7 @@ class Fit:
         result = {name: getattr(self, name) for name in (*names, "fixed", "verdicts", "notes", "advice", "covariance")}
         result |= {"flags": list(self.verdicts), "interval": self.interval()}
         result |= {"exposure": self.model.exposure, "baseline": self._baseline and self._baseline.summary()}
+        result["wells"] = self._wells
         result["first_estimate"] = self.first_estimate._values(self._parameters)
         result["details"] = {key: value for key, value in self.details.items() if not isinstance(value, np.ndarray)}
         return plain(result)
@@ -186,7 +231,8 @@ class Fit:
     def plot(self) -> Figure:
         """Draw the series, its density, D1 and D2 with bands, and the moments against the lag.
 
-        A fit with an instrument or a baseline also gets the spectrum, and the baseline.
+        A fit with an instrument or a baseline also gets the spectrum, and the baseline; one with several stable
+        states gets the potential.
 
         Returns:
             A matplotlib figure, which needs no display.

@@ -135,6 +135,32 @@ def uneven(seeds: int) -> Rows:
         yield [case.label, *outcome.usual()[:-1], f"{outcome.coverage.min():.0%} to {outcome.coverage.max():.0%}"]
 
 
+def _holds(case: Case, seed: int) -> list[bool]:
+    """A fit that does not find the two wells holds nothing."""
+    wells, model = case.fit(seed).to_dict()["wells"], case.model
+    if not wells or len(wells["states"]) != 3:
+        return [False] * 5
+    rows = [*(state["x"] for state in wells["states"]), wells["passages"][0]["barrier"], wells["passages"][0]["wait"]]
+    truth = -1, 0, 1, model.potential(0) - model.potential(-1), model.passage_time(-1, 1)
+    return [row["low"] <= value <= (row["high"] or np.inf) for row, value in zip(rows, truth, strict=True)]
+
+
+def waits(seeds: int) -> Rows:
+    yield ["fit", "lower state", "unstable state", "upper state", "barrier", "wait"]
+    for method, n in ("moments", 10**6), ("moments", 10**5), ("likelihood", 10**5):
+        case = Case(
+            f"`{method}`, n = {n:,}",
+            replace(cases.PROCESSES["double well"][0], sigma=0.87),
+            n,
+            0.05,
+            {"method": method},
+        )
+        yield [
+            case.label,
+            *(f"{share:.1%}" for share in np.mean(each_seed(functools.partial(_holds, case), seeds), axis=0)),
+        ]
+
+
 def short(seeds: int) -> Rows:
     names = "sigma", "d11", "d20"
     yield ["fit", *(f"{name}: mean / truth, RMSE" for name in names), *USUAL[:-1]]
@@ -251,6 +277,7 @@ TABLES: dict[str, tuple[Callable[[int], Rows], int]] = {
     "faults": (faults, 100),
     "false-alarms": (false_alarms, 200),
     "uneven": (uneven, 100),
+    "waits": (waits, 200),
     "even": (functools.partial(_listed, cases.even_degrees()), 200),
 }
 

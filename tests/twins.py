@@ -1,5 +1,6 @@
 """Plain NumPy and SciPy versions of the kernels. They import nothing from fastnoise."""
 
+import itertools
 import math
 
 import numpy as np
@@ -255,17 +256,19 @@ def dense_gaussian(y, dt, drift, diffusion, sigma, exposure, response, sigma_cor
 
 
 def window_sums(y, t, edges, ends):
-    """[bin, window] holds the count, Σd, Σd² and Σlag of all pairs with ends[k] ≤ lag < ends[k + 1]."""
+    """[bin, window] holds the count, Σd, Σd² and Σlag of all pairs with ends[k] ≤ lag < ends[k + 1].
+
+    Those of one sample weigh at most 1 and twice the window's length.
+    """
     first, second = np.triu_indices(len(y), 1)
-    d, lag = y[second] - y[first], t[second] - t[first]
-    known = np.isfinite(d)
-    return np.stack(
-        [
-            np.histogram2d(y[first][known], lag[known], (edges, ends), weights=w[known])[0]
-            for w in (d * 0 + 1, d, d * d, lag)
-        ],
-        -1,
-    )
+    d, lag, sums = y[second] - y[first], t[second] - t[first], []
+    for low, high in itertools.pairwise(ends):
+        own, most = np.isfinite(d) & (lag >= low) & (lag < high), 1 + 2 * (high - low)
+        weight = most / np.maximum(np.bincount(first[own])[first[own]], most)
+        sums.append(
+            [np.histogram(y[first[own]], edges, weights=weight * w)[0] for w in (1, d[own], d[own] ** 2, lag[own])]
+        )
+    return np.moveaxis(sums, 2, 0)
 
 
 def free_likelihood(tracks, sigma, d20, speed, exposure=0.0):

@@ -51,6 +51,7 @@ def _fit() -> None:
         fn.fit(y + np.linspace(0, 3, len(y)), dt=0.1, drift_degree=degree, auto=True)
     add_tiles(np.zeros((1, 1)), 0, 1, np.zeros((1, 1)))  # which only a series of millions would reach
     fn.Model([0, -1], [1], 0.3).m1(0.0)
+    fn.Model([0, -1], [1]).passage_time(0, 1)
 
 
 def _likelihood() -> None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastnoise import checks
 from fastnoise._types import Floats
-from fastnoise.model import stationary
+from fastnoise.model import landscape, stationary
 from fastnoise.model.instrument import Instrument, checked_instrument
 from fastnoise.model.parameters import Parameters, parameters_of, terms_of
 from fastnoise.model.polynomials import evaluate
@@ -154,6 +154,62 @@ class Model:
         """
         with np.errstate(under="ignore"):
             return np.exp(self._table.log(x))
+
+    def potential(self, x: ArrayLike) -> Any:
+        """−ln of the stationary density, in kT, and 0 at its lowest.
+
+        A density may be infinite at an end of the support. Then 0 is at its highest peak inside, or else at the median.
+
+        Args:
+            x: a value or an array of them.
+
+        Returns:
+            An array of the same shape, or a number.
+
+        Raises:
+            ValueError: if the model has no stationary density, or x is outside its support.
+        """
+        return landscape.potential(self, x)
+
+    def states(self) -> list[landscape.State]:
+        """The zeros of D1 in the support; or all of them, for a model with none.
+
+        Returns:
+            In ascending order, each with its `x`, whether it is `stable`, and the `rate` −D1′(x).
+        """
+        return landscape.states(self)
+
+    def passage_time(self, start: ArrayLike, end: ArrayLike) -> Any:
+        """The mean time that x takes to first reach `end` from `start`.
+
+        Args:
+            start, end: values of x, or arrays that broadcast.
+
+        Returns:
+            An array of their shape, or a number; inf where the wait has no finite mean.
+
+        Raises:
+            ValueError: for a point outside the support.
+        """
+        from fastnoise.model import waits  # so that a Model alone does not load Numba
+
+        return waits.passage_time(self, start, end)
+
+    def exit_time(self, start: ArrayLike, low: ArrayLike, high: ArrayLike) -> Any:
+        """The mean time that x takes to leave an interval by either end.
+
+        Args:
+            start, low, high: values of x, or arrays that broadcast.
+
+        Returns:
+            An array of their shape, or a number; inf where the wait has no finite mean.
+
+        Raises:
+            ValueError: for a point outside the support, or a start outside its interval.
+        """
+        from fastnoise.model import waits
+
+        return waits.exit_time(self, start, low, high)
 
     def gamma1(self, y: ArrayLike, derivatives: bool = False) -> Any:
         """E[x − y | y]: what M1 tends to as the lag goes to 0.

@@ -18,6 +18,7 @@ import numpy as np
 from fastnoise import checks
 from fastnoise._types import Floats
 from fastnoise.model.instrument import Instrument
+from fastnoise.model.polynomials import substitution
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,15 @@ class Parameters:
         for name in self.terms if instrument else ():
             theta[self.names.index(name)] = getattr(instrument, name) ** (1 + self[name].squared)
         return theta
+
+    def to_user(self, centre: float, scale: float, dt: float) -> Floats:
+        """The matrix that takes θ for u = (y − centre)/scale, with time in samples, to the user's units."""
+        matrix = np.diag(scale ** self.powers[:, 0] * dt ** self.powers[:, 1])
+        for part in self.drift, self.diffusion:
+            matrix[part, part] = (
+                substitution(part.stop - part.start, -centre / scale, 1 / scale) * matrix[part.start, part.start]
+            )
+        return matrix
 
     def partial(self, values: Mapping[str, float]) -> Floats:
         """θ with these parameters' values, and NaN for the others."""

@@ -24,7 +24,7 @@ class _SeveralError(NotStationaryError):
     """It has one on each of several intervals."""
 
 
-def _real_roots(coefficients: Floats) -> list[tuple[float, int]]:
+def real_roots(coefficients: Floats) -> list[tuple[float, int]]:
     """Each real root with its multiplicity, in ascending order."""
     groups: list[list[float]] = []
     for root in sorted(roots(coefficients), key=lambda z: z.real):
@@ -63,19 +63,31 @@ def _fault_at_root(drift: Floats, diffusion: Floats, root: float, multiplicity: 
     return None if holds else f"D2 vanishes at x = {root:.6g}, and the drift does not push x away from there"
 
 
+def fault_at(drift: Floats, diffusion: Floats, end: float, multiplicity: int, side: int) -> str | None:
+    """Why paths do not all come back from this end of an interval in a finite mean time; None if they do."""
+    if multiplicity:
+        return _fault_at_root(drift, diffusion, end, multiplicity, side)
+    return _fault_at_infinity(drift, diffusion, side)
+
+
+@functools.lru_cache(maxsize=256)
+def walls(diffusion: tuple[float, ...]) -> list[tuple[float, int]]:
+    """−∞, the real roots of D2, and ∞, each with its multiplicity."""
+    d2 = trim(diffusion)
+    return [(-math.inf, 0), *(real_roots(d2) if len(d2) > 1 else ()), (math.inf, 0)]
+
+
 @functools.lru_cache(maxsize=256)
 def support(drift: tuple[float, ...], diffusion: tuple[float, ...], near: float | None) -> tuple[float, float]:
     """The interval that stationary paths fill. Where there are several, `near` picks one."""
     d1, d2 = trim(drift), trim(diffusion)
-    ends = [(-math.inf, 0), *_real_roots(d2), (math.inf, 0)]
     sign = np.sign(d2[-1]) * (-1) ** (len(d2) - 1)
     found, faults = [], []
-    for (low, below), (high, above) in itertools.pairwise(ends):
+    for (low, below), (high, above) in itertools.pairwise(walls(diffusion)):
         sign *= (-1) ** below
         if sign <= 0:
             continue
-        lower = _fault_at_root(d1, d2, low, below, -1) if below else _fault_at_infinity(d1, d2, -1)
-        upper = _fault_at_root(d1, d2, high, above, 1) if above else _fault_at_infinity(d1, d2, 1)
+        lower, upper = fault_at(d1, d2, low, below, -1), fault_at(d1, d2, high, above, 1)
         if near is not None and low <= near <= high:
             if not (lower or upper):
                 return low, high
@@ -234,18 +246,17 @@ def density_or_well(drift: tuple[float, ...], diffusion: tuple[float, ...], near
         raise
     except NotStationaryError:
         d1, d2 = trim(drift), trim(diffusion)
-        zeros, walls = [root for root, count in _real_roots(d1) if count % 2], _real_roots(d2)
+        zeros = [root for root, count in real_roots(d1) if count % 2]
         wells = [x for x in zeros if evaluate(derivative(d1), x) < 0 < evaluate(d2, x)]
         if not wells:
             raise
         well, ends, rims = min(wells, key=lambda x: abs(x - (near or 0.0))), [], []
         for side in -1, 1:
             end, count = min(
-                [wall for wall in walls if side * (wall[0] - well) > 0],
+                [wall for wall in walls(diffusion) if side * (wall[0] - well) > 0],
                 key=lambda wall: side * wall[0],
-                default=(side * math.inf, 0),
             )
-            rims.append(bool(_fault_at_root(d1, d2, end, count, side) if count else _fault_at_infinity(d1, d2, side)))
+            rims.append(bool(fault_at(d1, d2, end, count, side)))
             between = [x for x in zeros if 0 < side * (x - well) < side * (end - well)]
             if rims[-1] and not between:
                 raise

@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from fastnoise._types import Floats
 from fastnoise.data.baseline import Baseline
 from fastnoise.model import Model
+from fastnoise.model.landscape import interval_of, rise
 from fastnoise.model.spectrum import spectrum
 from fastnoise.model.stationary import NotStationaryError
 from fastnoise.quantiles import student
@@ -194,9 +195,39 @@ def _scales(left: Axes, right: Axes, fit: Fit) -> None:
         _spectrum(left, fit)
     if cycles:
         _cycles(right if "spectrum" in fit.details else left, fit, cycles)
-    if not (cycles and "spectrum" in fit.details) and (place := left.get_subplotspec()) is not None:
+    if not (cycles and "spectrum" in fit.details):
+        _across(left, right)
+
+
+def _potential(axes: Axes, fit: Fit, states: list[dict[str, Any]]) -> None:
+    """Measured from its lowest point here, so that a model with no stationary density has one too."""
+    places, edges = np.array([state["x"]["value"] for state in states]), fit.details["edges"]
+    margin = (places[-1] - places[0]) / (len(places) - 1) * 0.7
+    x = np.linspace(max(places[0] - margin, edges[0]), min(places[-1] + margin, edges[-1]), 81)
+
+    def heights(model: Model) -> Floats:
+        interval, values = interval_of(model, x=places[:1].copy()), np.full(len(x), np.nan)
+        inside = (x > interval.low) & (x < interval.high)
+        values[inside] = rise(model, places[0], x[inside])
+        return values - np.nanmin(values)
+
+    found = fit.derive(heights)
+    axes.fill_between(x, found.low, found.high, color=BLUE, alpha=0.25, linewidth=0)
+    axes.plot(x, found.value, color=BLUE, label="fit, with 95% band")
+    levels = np.interp(places, x, found.value)
+    axes.plot(places[::2], levels[::2], "o", color=ORANGE, markersize=5, label="stable")
+    axes.plot(places[1::2], levels[1::2], "o", color=ORANGE, markersize=5, markerfacecolor="white", label="unstable")
+    top = 1.6 * max(levels.max(), np.nanmax(np.interp(places, x, found.high), initial=0.5))
+    axes.set(title="Potential", xlabel="x", ylabel="−ln p (kT)", ylim=(-0.05 * top, top))
+    axes.legend(ncols=3, loc="upper center")
+
+
+def _across(left: Axes, right: Axes) -> Axes:
+    """The left one, over the whole width."""
+    if (place := left.get_subplotspec()) is not None:
         left.set_subplotspec(place.get_gridspec()[place.rowspan.start, :])
         right.remove()
+    return left
 
 
 def plot_fit(fit: Fit, truth: Model | None = None) -> Figure:
@@ -204,8 +235,9 @@ def plot_fit(fit: Fit, truth: Model | None = None) -> Figure:
         "rank_counts" in fit.details,
         "spectrum" in fit.details or bool(fit._baseline and fit._baseline.periods),
     )
-    heights = [1.5, 2.0, 1.7, 0.8] + [1.3] * checked + [1.7] * scales
-    with figure(7.2, sum(heights) + 2.4 + 0.6 * scales) as result:
+    states = fit._wells["states"] if fit._wells else []
+    heights = [1.5, 2.0, 1.7, 0.8] + [1.3] * checked + [1.7] * bool(states) + [1.7] * scales
+    with figure(7.2, sum(heights) + 2.4 + 0.6 * (scales + bool(states))) as result:
         axes = result.subplots(len(heights), 2, height_ratios=heights)
         _series(axes[0, 0], fit)
         _density(axes[0, 1], fit)
@@ -215,6 +247,8 @@ def plot_fit(fit: Fit, truth: Model | None = None) -> Figure:
             _moments(axes[2, index], axes[3, index], fit, index)
         if checked:
             _predictions(axes[4, 0], axes[4, 1], fit)
+        if states:
+            _potential(_across(*axes[4 + checked]), fit, states)
         if scales:
             _scales(axes[-1, 0], axes[-1, 1], fit)
         sigma = f"σ = {wording.rounded(fit.model.sigma, fit.stderr['sigma'])}"

@@ -25,11 +25,13 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def fit_as_html(fit: Fit) -> str:
+    wells = wording.well_rows(fit)
     parts = [
         '<div class="fastnoise tex2jax_ignore mathjax_ignore">',
         f"<p><strong>{escape(wording.title(fit))}</strong></p>",
         "<p>" + "<br>\n".join(map(escape, wording.equations(fit))) + "</p>",
         table(wording.HEADINGS, wording.parameter_rows(fit)),
+        *([table(wells[0], wells[1:])] if wells else []),
         *(f"<p>{escape(line)}</p>" for line in wording.figures(fit)),
         *(f"<p><strong>{label}</strong>: {escape(text)}</p>" for label, text in wording.verdicts(fit)),
     ]

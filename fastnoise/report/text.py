@@ -6,6 +6,9 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from fastnoise.derived.draws import Derived
 from fastnoise.report import wording
 from fastnoise.result import Fit
 
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
     from fastnoise.fitting.compare import Comparison
 
 WIDTH = 100
+_SHOWN = 20  # entries of a derived array
 
 
 def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:
@@ -35,6 +39,8 @@ def paragraph(label: str, text: str) -> str:
 
 def describe_fit(fit: Fit) -> str:
     body = [*wording.equations(fit), "", *table([wording.HEADINGS, *wording.parameter_rows(fit)], right=[1])]
+    if wells := wording.well_rows(fit):
+        body += ["", *table(wells, right=[1])]
     if figures := wording.figures(fit):
         body += ["", *figures]
     verdicts = [paragraph(label, text) for label, text in wording.verdicts(fit)]
@@ -44,3 +50,22 @@ def describe_fit(fit: Fit) -> str:
 def describe_comparison(comparison: Comparison) -> str:
     rows = [f"  {line}" for line in table(wording.comparison_rows(comparison), right=range(5))]
     return "\n".join([wording.choice(comparison), "", *rows, "", describe_fit(comparison.best)])
+
+
+def describe_derived(derived: Derived) -> str:
+    numbers = np.array([derived.value, derived.stderr, derived.low, derived.high]).reshape(4, -1).T
+    cells, level = (
+        [wording.with_interval(*row) for row in numbers[:_SHOWN].tolist()],
+        f"{100 * derived.level:g}% interval",
+    )
+    lines = (
+        table([("value", level), *cells], right=[0])
+        if np.ndim(derived.value)
+        else [f"{cells[0][0]} ({level}: {cells[0][1]})"]
+    )
+    lines += [f"and {len(numbers) - _SHOWN:,} more"] * (len(numbers) > _SHOWN)
+    if derived.invalid:
+        lines.append(f"{derived.invalid} of the {derived.draws} draws are no valid model for this, and were left out.")
+    if derived.flags:
+        lines.append(f"The fit is flagged: {', '.join(sorted(derived.flags))}.")
+    return "\n".join(lines)

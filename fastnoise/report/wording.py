@@ -156,10 +156,39 @@ def figures(fit: Fit) -> list[str]:
     return lines
 
 
+def with_interval(value: float, stderr: float, low: float, high: float) -> tuple[str, str]:
+    """A lopsided interval keeps the digits of its shorter side."""
+    error = min([part for part in (stderr, (value - low) / 2, (high - value) / 2) if 0 < part < math.inf], default=0.0)
+    own, first, last = (
+        "∞"
+        if number == math.inf
+        else rounded(number, max(error, abs(number - value) / 10 if math.isfinite(value) else 0.0))
+        for number in (value, low, high)
+    )
+    return own, f"{first} to {last}" if not math.isnan(low) else "undefined"
+
+
+def well_rows(fit: Fit) -> list[tuple[str, ...]]:
+    """Headings, then the states, barriers and waits; nothing unless there are several stable states."""
+    if not (fit._wells and fit._wells["states"]):
+        return []
+    rows: list[tuple[str, ...]] = [("", "estimate", "95% interval", "unit")]
+    letters = {state["x"]["value"]: chr(ord("A") + k) for k, state in enumerate(fit._wells["states"][::2])}
+    for state in fit._wells["states"]:
+        name = f"stable state {letters[state['x']['value']]}" if state["stable"] else "unstable state"
+        rows.append((name, *with_interval(**state["x"]), value_unit(fit)))
+    for key, name, unit in ("barrier", "barrier", "kT"), ("wait", "mean wait", time_unit(fit)):
+        for passage in fit._wells["passages"]:
+            way = f"{letters[passage['start']]} to {letters[passage['end']]}"
+            rows.append((f"{name}, {way}", *with_interval(**passage[key]), unit))
+    return rows
+
+
 def verdicts(fit: Fit) -> list[tuple[str, str]]:
     """(label, sentence) for each flag and note."""
     passed = [("ok", "The fit converged, and no test finds fault with the model.")]
-    return (list(fit.verdicts.items()) or passed) + [("note", note) for note in fit.notes]
+    states = [("states", note) for note in fit._wells["notes"]] if fit._wells else []
+    return (list(fit.verdicts.items()) or passed) + states + [("note", note) for note in fit.notes]
 
 
 def comparison_rows(comparison: Comparison) -> list[tuple[str, ...]]:

@@ -35,7 +35,7 @@ def test_every_pair_is_in_the_window_of_its_own_lag(times, first, last, monkeypa
 def test_the_outlines_of_poisson_times():
     t = exponential_times(10**5, 1.0)
     found = outlines_of(t, 1.0, np.array([0, len(t)]), plan_for(1, [1, 9]))
-    expected = [[0.75, 1.5 / 12**0.5, 2.5], [5.5, 8 / 12**0.5, 9]]
+    expected = [[0.75, 1.5 / 12**0.5, 2.35], [5.5, 8 / 12**0.5, 9]]
     np.testing.assert_allclose(found[:, [MEAN_LAG, SPREAD, WIDTH]], expected, rtol=0.06)
     assert found[1, LOWEST] >= 1.5
 

@@ -2,6 +2,9 @@
 
 As in `windows`, a window takes one subtraction of running sums, but its ends must be found for each sample. For a
 sample u at the time t, and later ones v at the times s, the lanes hold the terms 1, u, u², t, v, uv, v² and s.
+
+Where samples crowd, their pairs would grow as the square of their density, and outweigh far longer spans of time. So
+the pairs of one sample count for at most `_most_pairs` in a window. That follows from the times, so biases nothing.
 """
 
 from __future__ import annotations
@@ -14,7 +17,7 @@ from numba import prange
 from fastnoise._types import Floats, Ints
 from fastnoise.kernels.runtime.aligned import aligned
 from fastnoise.kernels.runtime.compile import inline, kernel, routine, task
-from fastnoise.kernels.runtime.simd import LANES, Vec, add_to, fma, full8, load8, store
+from fastnoise.kernels.runtime.simd import LANES, Vec, add_to, fma, full8, lane, load8, store
 from fastnoise.kernels.summary import tiles
 from fastnoise.kernels.summary.ordered import count_up_to
 from fastnoise.kernels.summary.pieces import BLOCK, PIECE, Cells, Lookup, block_of, find_cells, load_piece, lookup_for
@@ -47,6 +50,16 @@ def _move_on(clock: Floats, j: int, end: float) -> int:
     return j
 
 
+@inline
+def _most_pairs(low: float, high: float) -> float:
+    return 1 + 2 * (high - low)
+
+
+@inline
+def _add_window(terms: Vec, own: Vec, most: float, at: int, sums: Floats) -> None:
+    add_to(sums, at, terms * own * (most / max(lane(terms, _ONE), most)))
+
+
 @routine
 def _run_sums(u: Floats, times: Floats, rate: float, clock: Floats, running: Floats) -> None:
     """clock = the times in steps from the first, and running[j] = the sum of the later samples' terms before j."""
@@ -66,6 +79,12 @@ def _add_windows(
 ) -> None:
     """For four windows; window k holds the lags from ends[k] to below ends[k + 1]."""
     low = a = b = c = d = 0
+    most = (
+        _most_pairs(ends[0], ends[1]),
+        _most_pairs(ends[1], ends[2]),
+        _most_pairs(ends[2], ends[3]),
+        _most_pairs(ends[3], ends[4]),
+    )
     for t in range(count):
         now = clock[np.uint64(t)]
         low = _move_on(clock, low, now + ends[0]) if ends[0] else t + 1
@@ -73,10 +92,10 @@ def _add_windows(
         c, d = _move_on(clock, c, now + ends[3]), _move_on(clock, d, now + ends[4])
         at, own = block_of(u, cells, t, lookup), _terms(_OWN_TERMS, u[np.uint64(t)], now)
         first, second, third = load8(running, a), load8(running, b), load8(running, c)
-        add_to(sums, at, (first - load8(running, low)) * own)
-        add_to(sums, at + LANES, (second - first) * own)
-        add_to(sums, at + 2 * LANES, (third - second) * own)
-        add_to(sums, at + 3 * LANES, (load8(running, d) - third) * own)
+        _add_window(first - load8(running, low), own, most[0], at, sums)
+        _add_window(second - first, own, most[1], at + LANES, sums)
+        _add_window(third - second, own, most[2], at + 2 * LANES, sums)
+        _add_window(load8(running, d) - third, own, most[3], at + 3 * LANES, sums)
         add_to(sums, at + _SAMPLES, own)
 
 
@@ -192,11 +211,12 @@ def outlines_of(times: Floats, rate: float, breaks: Ints, plan: Plan) -> Floats:
         for k in range(count):
             n = _count_before(later[low:], times[t] + _end_of(plan, k + 1) / rate)
             taken, own, total = min(n, _PARTNERS), out[k], sums[k]
+            weight = min(1.0 * n, _most_pairs(_end_of(plan, k), _end_of(plan, k + 1)))
             for j in range(taken):
                 lag = (later[low + (j * n + anchor % n) // taken] - times[t]) * rate
                 own[tiles.LOWEST], own[tiles.HIGHEST] = min(own[tiles.LOWEST], lag), max(own[tiles.HIGHEST], lag)
-                total[2], total[3] = total[2] + lag * n / taken, total[3] + lag * lag * n / taken
-            total[0], total[1], low = total[0] + n, total[1] + n * n, low + n
+                total[2], total[3] = total[2] + lag * weight / taken, total[3] + lag * lag * weight / taken
+            total[0], total[1], low = total[0] + weight, total[1] + weight * weight, low + n
     for k in range(count):
         own, pairs = out[k], max(sums[k, 0], 1.0)
         own[tiles.MEAN_LAG] = mean = sums[k, 2] / pairs if sums[k, 0] else (own[tiles.LOWEST] + own[tiles.HIGHEST]) / 2
