@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastnoise._types import Floats, Ints
-from fastnoise.data.series import Series
 
 # Absent rows may stretch a series to MAX_STRETCH times its rows, or to MAX_FILLED samples if that is more.
 MAX_STRETCH = 10
@@ -25,7 +24,7 @@ _PATTERN = 8
 # Past this many stamps it pays to try the commonest case with few passes over them.
 _LONG = 100_000
 _BLOCK = 1 << 15
-_SECONDS = {"day": 86400, "h": 3600, "min": 60, "s": 1}
+SECONDS = {"day": 86400, "h": 3600, "min": 60, "s": 1}
 
 
 class UnevenSampling(ValueError):
@@ -34,35 +33,51 @@ class UnevenSampling(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Where stamped rows lie on an even axis that ascends.
+    """Where stamped rows lie on an axis that ascends within each segment.
 
     Attributes:
-        dt: the step, in `unit`.
+        dt: the step, in `unit`; None where the stamps are uneven.
         unit: None for plain numbers, whose unit only the caller can know.
         time: the time of every sample, absent rows included.
-        slots: the sample that each row fills once the rows ascend, or None where no row is absent.
         descending: whether the rows came last first.
-        repeats: whether rounding made some stamps equal.
+        order: the rows to take once that is undone, or None for all as they come.
+        slots: the sample that each of those fills, or None where no row is absent.
+        breaks: between the samples of the segments.
+        repeats: whether some stamps are equal.
+        inexact: "rounded" or "jittered", where the stamps are only near the grid.
         notes: a sentence for each thing that was put right.
     """
 
-    dt: float
+    dt: float | None
     unit: str | None
     time: NDArray[Any]
     slots: Ints | None = None
     descending: bool = False
+    order: Ints | None = None
+    breaks: Ints | None = None
     repeats: bool = False
+    inexact: str | None = None
     notes: tuple[str, ...] = ()
+
+    def _taken(self, rows: NDArray[Any]) -> NDArray[Any]:
+        rows = rows[::-1] if self.descending else rows
+        return rows if self.order is None else rows[self.order]
 
     def place(self, values: Floats) -> Floats:
         """The rows' values in the order of `time`, with NaN for absent rows."""
-        if self.descending:
-            values = values[::-1]
         if self.slots is None:
-            return np.ascontiguousarray(values)
-        filled = np.full(len(self.time), np.nan)
-        filled[self.slots] = values
+            return np.ascontiguousarray(self._taken(values))
+        filled = np.full((len(self.time), *values.shape[1:]), np.nan)
+        filled[self.slots] = self._taken(values)
         return filled
+
+    def samples(self, rows: int) -> Ints | None:
+        """The sample of each row, or -1 for one that was left out; None where every row keeps its place."""
+        if self.order is None and not self.descending:
+            return self.slots
+        samples, taken = np.full(rows, -1), self._taken(np.arange(rows))
+        samples[taken] = np.arange(len(taken)) if self.slots is None else self.slots
+        return samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,64 +89,11 @@ class _Steps:
     breaks: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # the rows that absent ones follow
 
 
-def from_pandas(series: Any) -> Series:
-    """A pandas Series as a `Series`, with dt from an index of dates, durations or periods.
-
-    Absent stamps become gaps and uneven stamps raise ValueError. Any other index gives `dt=None`.
-    """
-    import pandas as pd
-
-    name = None if series.name is None else str(series.name)
-    try:
-        if series.dtype.kind in "cmM":
-            raise TypeError
-        values = series.to_numpy(dtype=np.float64, na_value=np.nan)
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"the pandas Series holds {series.dtype}, not real numbers; convert it with pandas.to_numeric"
-        ) from None
-    index = series.index
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) or len(index) < 2:
-        return Series(values, name=name)
-    if getattr(index, "tz", None) is not None:
-        # Daily stamps are even on the wall clock; shorter steps are even only in UTC.
-        wall = index.tz_localize(None)
-        daily = (wall - wall.normalize()).nunique() == 1
-        index = wall if daily else index.tz_convert(None)
-    try:
-        grid = even_grid(index.to_numpy())
-    except UnevenSampling as error:
-        raise UnevenSampling(
-            f"the index of the pandas Series is not evenly spaced: {error}. "
-            "Resample it, or pass series.to_numpy() and dt= to take the rows as they come"
-        ) from None
-    order = ("Time descends, so the rows were reversed.",) if grid.descending else ()
-    return Series(grid.place(values), grid.dt, grid.unit, order + grid.notes, name, time=grid.time)
-
-
 def even_grid(stamps: NDArray[Any]) -> Timeline:
-    """The even grid under numbers, datetime64 or timedelta64; `UnevenSampling` says why there is none."""
-    if len(stamps) < 2:
+    """The even grid under finite numbers, datetime64 or timedelta64 that never fall; or else `UnevenSampling`."""
+    if len(stamps) < 2 or stamps[0] == stamps[-1]:
         raise UnevenSampling("one stamp gives no step")
-    if (np.isnat(stamps) if stamps.dtype.kind in "mM" else ~np.isfinite(stamps)).any():
-        raise UnevenSampling("some rows have no time")
-    probe = stamps[:1001]
-    descending = bool(np.sum(probe[1:] < probe[:-1]) > np.sum(probe[1:] > probe[:-1]))
-    ordered = stamps[::-1] if descending else stamps
-    repeats = not (ordered[1:] > ordered[:-1]).all()
-    if repeats:
-        back = np.flatnonzero(stamps[1:] > stamps[:-1] if descending else stamps[1:] < stamps[:-1])
-        if back.size:
-            raise UnevenSampling(
-                f"time turns back from {show(stamps[back[0]])} to {show(stamps[back[0] + 1])} "
-                "(unsorted rows, several series one after another, or a change of the clock)"
-            )
-        if ordered[0] == ordered[-1]:
-            raise UnevenSampling(f"every row has the same time, {show(ordered[0])}")
-    grid = _clock_grid(ordered) if stamps.dtype.kind in "mM" else _number_grid(ordered)
-    return replace(grid, descending=descending, repeats=repeats)
+    return _clock_grid(stamps) if stamps.dtype.kind in "mM" else _number_grid(stamps)
 
 
 def show(stamp: Any) -> str:
@@ -145,14 +107,14 @@ def show(stamp: Any) -> str:
 
 def _number_grid(stamps: NDArray[Any]) -> Timeline:
     t = np.asarray(stamps, dtype=np.float64)
-    found = _steps(t, stamps, None, "")
-    dt = _shortest(found.step, found.error)
+    found = _steps(t, stamps, None)
+    dt = shortest(found.step, found.error)
     time = t
     if found.slots is not None or found.inexact:
         time = np.arange(_length(found, t), dtype=np.float64)
         time *= dt
         time += t[0]
-    return Timeline(dt, None, time, found.slots, notes=_notes(found, stamps))
+    return Timeline(dt, None, time, found.slots, inexact=found.inexact, notes=_notes(found, stamps))
 
 
 def _clock_grid(stamps: NDArray[Any]) -> Timeline:
@@ -169,20 +131,24 @@ def _clock_grid(stamps: NDArray[Any]) -> Timeline:
     common = np.gcd(common, np.gcd.reduce(ticks[:8192])) / per_second
     quanta = (3600, 60, *(10.0**-power for power in range(10)))
     quantum = next(q for q in quanta if (common >= q * 0.999 and _whole(common / q)) or q == quanta[-1])
-    found = _steps(ticks / per_second, stamps, 0.0 if quantum > 60 else quantum, " s")
-    dt, unit = _shortest(found.step, found.error), "s"
-    for name, size in _SECONDS.items():
-        count = round(found.step / size)
-        if count and abs(found.step - count * size) <= found.error:
-            dt, unit = float(count), name
-            break
+    found = _steps(ticks / per_second, stamps, 0.0 if quantum > 60 else quantum)
+    dt, unit = in_clock_units(found.step, found.error)
     time = stamps
     if found.slots is not None or found.inexact:
-        offsets = np.arange(_length(found, ticks)) * (dt * _SECONDS[unit] * per_second)
+        offsets = np.arange(_length(found, ticks)) * (dt * SECONDS[unit] * per_second)
         time = stamps[0] + np.rint(offsets).astype(np.int64) * tick
     if time.dtype.kind == "m":
-        time = time / np.timedelta64(_SECONDS[unit], "s")
-    return Timeline(dt, unit, time, found.slots, notes=_notes(found, stamps))
+        time = time / np.timedelta64(SECONDS[unit], "s")
+    return Timeline(dt, unit, time, found.slots, inexact=found.inexact, notes=_notes(found, stamps))
+
+
+def in_clock_units(seconds: float, error: float) -> tuple[float, str]:
+    """A step in the longest unit of which it is a whole number, or else in seconds."""
+    for name, size in SECONDS.items():
+        count = round(seconds / size)
+        if count and abs(seconds - count * size) <= error:
+            return float(count), name
+    return shortest(seconds, error), "s"
 
 
 def _calendar_grid(stamps: NDArray[Any]) -> Timeline | None:
@@ -194,7 +160,7 @@ def _calendar_grid(stamps: NDArray[Any]) -> Timeline | None:
     spread = min(np.ptp((seconds - edge.astype("M8[s]")) / day) for edge in (months, months + month))
     if spread > 3 or (spread > 0 and len(stamps) > 2 and np.ptp(np.diff(seconds) / day) == 0):
         return None
-    found = _steps(months.astype(np.float64), stamps, 0.0, " months")
+    found = _steps(months.astype(np.float64), stamps, 0.0)
     step = round(found.step)
     time = stamps
     if found.slots is not None:
@@ -203,7 +169,7 @@ def _calendar_grid(stamps: NDArray[Any]) -> Timeline | None:
         time = np.minimum(starts.astype("M8[s]") + (seconds[0] - months[0].astype("M8[s]")), last_days)
         time[found.slots] = seconds
     dt, unit = (step / 12, "year") if step % 12 == 0 else (float(step), "month")
-    return Timeline(dt, unit, time, found.slots, notes=_notes(found, stamps))
+    return Timeline(dt, unit, time, found.slots, inexact=found.inexact, notes=_notes(found, stamps))
 
 
 def _blocks(t: Floats) -> Iterator[tuple[int, Floats]]:
@@ -216,7 +182,7 @@ def _range(parts: Iterator[Floats]) -> tuple[float, float]:
     return float(ends.min()), float(ends.max())
 
 
-def _steps(t: Floats, stamps: NDArray[Any], quantum: float | None, unit: str) -> _Steps:
+def _steps(t: Floats, stamps: NDArray[Any], quantum: float | None) -> _Steps:
     """The step of ascending `t`; `quantum` is what the stamps were rounded to, or None to infer it."""
     noise = 4 * float(np.spacing(max(abs(t[0]), abs(t[-1]))))
     least, most = _range(np.diff(part) for _, part in _blocks(t))
@@ -234,9 +200,9 @@ def _steps(t: Floats, stamps: NDArray[Any], quantum: float | None, unit: str) ->
         if rounded is not None and (exact is None or rounded.step > 1.01 * exact.step):
             exact = rounded
     if exact is None:
-        raise UnevenSampling(_cause(np.diff(t), stamps, unit))
+        raise UnevenSampling("the steps are no multiples of one")
     if exact.slots is not None:
-        _refuse_two_rates(exact, stamps, unit)
+        _refuse_two_rates(exact)
     return exact
 
 
@@ -317,16 +283,13 @@ def _slots(rows: int, breaks: Ints, steps: Floats) -> Ints | None:
         return None
     length = rows + float((steps - 1).sum())
     if length > max(MAX_STRETCH * rows, MAX_FILLED):
-        raise UnevenSampling(
-            f"gaps would stretch {rows:,} rows to {length:,.0f} samples, past the limit of {MAX_STRETCH} "
-            f"times the rows or {MAX_FILLED:,}; the longest follows row {int(breaks[steps.argmax()]) + 1:,}"
-        )
+        raise UnevenSampling("the gaps would be too many")
     slots = np.ones(rows, dtype=np.int64)
     slots[0], slots[breaks + 1] = 0, steps
     return np.cumsum(slots, out=slots)
 
 
-def _refuse_two_rates(found: _Steps, stamps: NDArray[Any], unit: str) -> None:
+def _refuse_two_rates(found: _Steps) -> None:
     """A long run of equal gaps is a second sampling rate, not absent rows."""
     assert found.slots is not None
     if found.slots[-1] - len(found.slots) + 1 < 0.05 * (len(found.slots) - 1):
@@ -335,23 +298,7 @@ def _refuse_two_rates(found: _Steps, stamps: NDArray[Any], unit: str) -> None:
     starts = np.concatenate([[0], np.flatnonzero(np.diff(k)) + 1])
     runs = np.diff(starts, append=len(k)) * (k[starts] > 1)
     if runs.max() >= max(20, 0.05 * len(k)):
-        at = starts[runs.argmax()]
-        raise UnevenSampling(
-            f"the step is {found.step:.6g}{unit} in one part, but {k[at] * found.step:.6g}{unit} "
-            f"from {show(stamps[at])} to {show(stamps[at + runs.max()])}"
-        )
-
-
-def _cause(d: Floats, stamps: NDArray[Any], unit: str) -> str:
-    if (repeated := np.flatnonzero(d == 0)).size:
-        return f"the stamp {show(stamps[repeated[0]])} is repeated ({repeated.size:,} repeats in all)"
-    usual = float(np.median(d))
-    off = np.abs(d / usual - np.maximum(np.rint(d / usual), 1))
-    at = int(np.argmax(off > _JITTER) if off.max() > _JITTER else np.argmax(np.abs(d - usual)))
-    return (
-        f"steps run from {d.min():.6g} to {d.max():.6g}{unit}; the median is {usual:.6g}{unit}, "
-        f"but {show(stamps[at])} is followed by {show(stamps[at + 1])}"
-    )
+        raise UnevenSampling("the step changes")
 
 
 def _notes(found: _Steps, stamps: NDArray[Any]) -> tuple[str, ...]:
@@ -377,7 +324,7 @@ def _whole(value: float) -> bool:
     return abs(value - round(value)) < 1e-6
 
 
-def _shortest(value: float, error: float) -> float:
+def shortest(value: float, error: float) -> float:
     """The number with the fewest digits within `error` of `value`, so that 0.01 comes back as 0.01."""
     candidates = (float(f"{value:.{digits}g}") for digits in range(1, 16))
     return next((near for near in candidates if abs(near - value) <= error), float(value))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -11,7 +11,7 @@ from fastnoise.data.series import Series
 from fastnoise.io.readers import limits
 from fastnoise.io.readers.assemble import assemble
 from fastnoise.io.readers.options import Options, how
-from fastnoise.io.readers.source import label, open_source
+from fastnoise.io.readers.source import OUT_OF_MEMORY, label, open_source
 
 
 def read_series(
@@ -30,8 +30,9 @@ def read_series(
     encoding: str | None = None,
     sheet: str | int | None = None,
     layout: str | None = None,
+    group: str | int | None = None,
 ) -> Series:
-    """Read one evenly sampled series from text, xlsx, npy, npz, HDF5, netCDF, MAT or WAV.
+    """Read a series, or many tracks, from text, xlsx, npy, npz, HDF5, netCDF, MAT or WAV.
 
     The result's `notes` say what was read and name each guess. A file that can be read in more than one
     way raises ValueError, with the keyword that settles it.
@@ -50,12 +51,14 @@ def read_series(
         encoding: the text encoding, such as "cp1251".
         sheet: the sheet of a workbook, by name or by number from 1.
         layout: "columns", or "year-by-month" for a year in each row.
+        group: the column that tells tracks apart, several as in "film,particle", or "none" for one series.
 
     Returns:
         The values as float64, with NaN in gaps, and the time axis, names and units that the file has.
+        Uneven stamps are in `time`, with no `dt`. Tracks lie end to end, and `segments` lists them.
 
     Raises:
-        ValueError: for a file that is missing, damaged or ambiguous, or whose time is uneven.
+        ValueError: for a file that is missing, damaged or ambiguous.
     """
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
     with ExitStack() as stack:
@@ -81,7 +84,21 @@ def open_series(path: str | os.PathLike[str], **options: Any) -> Iterator[Series
         yield _read(path, Options(**options), stack, limits.LAZY_SAMPLES)
 
 
-def _read(path: str | os.PathLike[str], options: Options, stack: ExitStack, lazy_above: int | None) -> Series:
+def read_columns(path: str | os.PathLike[str], columns: Sequence[str | int], **options: Any) -> Series:
+    """Like `read_series`, but the `values` are (n, d), with a column for each of these, and `names` and `units`."""
+    if isinstance(columns, str) or not columns or options.get("column") is not None:
+        raise ValueError(f"give a list of columns, and leave out {how('column')}")
+    with ExitStack() as stack:
+        return _read(path, Options(**options), stack, None, columns)
+
+
+def _read(
+    path: str | os.PathLike[str],
+    options: Options,
+    stack: ExitStack,
+    lazy_above: int | None,
+    several: Sequence[str | int] = (),
+) -> Series:
     name = label(path)
     try:
         source = stack.enter_context(open_source(path))
@@ -90,15 +107,17 @@ def _read(path: str | os.PathLike[str], options: Options, stack: ExitStack, lazy
         if source.kind == "text":
             from fastnoise.io.readers.text import read_text
 
-            return assemble(read_text(source, options), options)
+            return assemble(read_text(source, options), options, several)
         if source.kind == "xlsx":
             from fastnoise.io.readers.workbook import read_workbook
 
-            return assemble(read_workbook(source, options), options)
+            return assemble(read_workbook(source, options), options, several)
         from fastnoise.io.readers.containers import list_variables
         from fastnoise.io.readers.variables import read_variables
 
-        return read_variables(list_variables(source, stack), options, lazy_above)
+        return read_variables(list_variables(source, stack), options, lazy_above, several)
+    except MemoryError:
+        raise ValueError(f"{name}: {OUT_OF_MEMORY}") from None
     except ValueError as error:
         if not isinstance(error, UnicodeError):
             error.args = (f"{name}: {error}",)

@@ -1,69 +1,115 @@
-"""From a table to a series: choose the column, put it on an even time axis, and say what was done."""
+"""From a table to a series: choose the column, put it on its time axis, and say what was done."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastnoise.data.series import Series
-from fastnoise.data.timeaxis import Timeline, UnevenSampling, even_grid, show
+from fastnoise.data.timeaxis import show
 from fastnoise.io.readers import cells, names, span, wide
-from fastnoise.io.readers.clock import Candidate, Clock, find_clocks
+from fastnoise.io.readers.axis import Axis, find_axis
+from fastnoise.io.readers.clock import Candidate, find_clocks
 from fastnoise.io.readers.options import Options, how
 from fastnoise.io.readers.sentinels import mark_gaps
 from fastnoise.io.readers.table import Column, Table, listing
+from fastnoise.io.readers.tracks import find_tracks
 
-_PLURAL = ("day", "week", "month", "year")
-
-
-@dataclass(eq=False)
-class _Axis:
-    candidate: Candidate
-    clock: Clock
-    rows: Any
-    grid: Timeline
+_PLURAL = ("day", "week", "month", "year", "frame")
+_MONTH = 20  # weekdays, from which it is no chance that no weekend has a row
 
 
-def assemble(table: Table, options: Options) -> Series:
-    """The series that a table holds."""
+def assemble(table: Table, options: Options, several: Sequence[str | int] = ()) -> Series:
+    """The series that a table holds; of `several` columns, side by side."""
     if not len(table):
         raise ValueError("there are no rows of data")
-    table = replace(table, columns=[names.with_month_numbers(column) for column in table.columns])
-    table = wide.unfold(table, options)
-    column = table.chosen or (None if options.column is None else table.find(options.column, "column"))
-    clocks = find_clocks(table, column, options)
-    column = column or _only_series(table, clocks)
-    if column.kind == cells.STAMP:
-        raise ValueError(f"{column} holds dates or times, not values; choose another with {how('column')}")
+    table = replace(table, columns=[names.with_plain_times(column) for column in table.columns])
+    table = table if several else wide.unfold(table, options)
+    columns = table.chosen or [table.find(key, "column") for key in several or [options.column] if key is not None]
     notes = list(table.notes)
-    axis = None if options.timeless else _find_axis(table, clocks, column, options)
-    dt, unit = (None, None) if options.timeless else (table.dt, table.time_unit)
-    rows = axis.rows if axis else span.samples_in_span(len(table), options.dt or dt, options)
-    values = column.strict_numbers(rows)[rows]
-    if not table.marked:
-        values = mark_gaps(values, options, table.sentinels, notes)
-    time, origin = None, "as the file states"
+    tracks = find_tracks(table, columns, options, notes)
+    clocks = find_clocks(table, columns, tracks, options)
+    columns = columns or [_only_series(table, clocks, tracks.columns if tracks else [])]
+    for column in columns:
+        if column.kind == cells.STAMP:
+            raise ValueError(f"{column} holds dates or times, not values; choose another with {how('column')}")
+    axis = None if options.timeless else find_axis(table, clocks, columns, tracks, options)
+    dt, unit = (None, None) if options.timeless else (table.dt, table.time_unit) if table.dt else table.stated
+    rows, breaks, labels = (
+        axis.rows if axis else span.samples_in_span(len(table), options.dt or dt, options),
+        None,
+        None,
+    )
+    if tracks and axis is None:
+        if options.start is not None or options.end is not None:
+            raise ValueError(f"the tracks have no time, so {how('start')} and {how('end')} cannot cut them")
+        rows, breaks, labels = tracks.among(np.ones(len(table), bool))
+    read = []
+    for column in columns:
+        values = column.strict_numbers(rows)[rows]
+        notes += column.notes
+        read.append(values if table.marked else mark_gaps(values, options, table.sentinels, notes))
+        if np.isnan(read[-1][0]) and np.isnan(read[-1]).all():
+            raise ValueError(f"{column} has no values, only gaps; check {how('column')} and {how('missing')}")
+    series = Series(np.column_stack(read) if several else read[0], dt, unit, breaks=breaks, labels=labels)
+    origin = "as the file states"
     if axis is not None:
-        values, time = _on_axis(values, axis, options, notes)
-        if axis.candidate.counter:
-            time = None
-        else:
-            dt, unit = axis.grid.dt, axis.grid.unit or axis.clock.unit or unit
-            origin = f"from {axis.candidate}"
+        series, origin = _on_axis(series, axis, options, notes), origin if dt and axis.counts else f"from {axis.clock}"
     if options.reverse:
-        values, time = values[::-1], None if time is None else time[::-1]
+        series = _reversed(series)
         notes.append("The series was reversed, as asked.")
-    gaps = int(np.count_nonzero(np.isnan(values)))
-    if gaps == len(values):
-        raise ValueError(f"{column} has no values, only gaps; check {how('column')} and {how('missing')}")
-    dt, unit, step = settle_step(dt, unit, origin, options)
-    first = f"Read {column}: {counted(len(values), 'sample')}, {counted(gaps, 'gap')}; {step}."
-    values = np.require(values, np.float64, ["C", "W", "E"])
-    return Series(values, dt, unit, (first, *notes), column.name, column.unit, time)
+    dt, unit, step = _step(series, origin, options)
+    if series.breaks is not None and series.time is not None and dt != series.dt:
+        # Each track's start is reckoned from its time, which must then be in the unit of dt.
+        series = replace(series, time=_in_steps(series) * dt, year_days=None)
+    units = [column.unit or (tracks and tracks.unit_of(column, notes)) or None for column in columns]
+    first = f"Read {' and '.join(map(str, columns))}: {_extent(series, tracks and tracks.name)}; {step}."
+    series = replace(series, values=np.require(series.values, np.float64, ["C", "W", "E"]), dt=dt, time_unit=unit)
+    series = replace(series, notes=(first, *dict.fromkeys(notes)), group=tracks.name if tracks else None)
+    if several:
+        return replace(series, names=tuple(c.name or f"x{c.position}" for c in columns), units=tuple(units))
+    return replace(series, name=columns[0].name, unit=units[0])
+
+
+def _in_steps(series: Series) -> np.ndarray:
+    from fastnoise.data.clock import clock_of
+
+    return clock_of(series.time, series.dt, series.time_unit, 1.0, False, series.year_days).samples(series.time)
+
+
+def _extent(series: Series, group: str | None) -> str:
+    known = ~np.isnan(series.values) if series.values.ndim == 1 else ~np.isnan(series.values).any(axis=1)
+    count = int(np.count_nonzero(known))
+    extent = f"{counted(len(series), 'sample')}, {counted(len(series) - count, 'gap')}"
+    if series.breaks is None:
+        return extent
+    steps = count - int(np.count_nonzero(np.logical_or.reduceat(known, series.breaks[:-1])))
+    parts = counted(len(series.breaks) - 1, "track" if group else "run") + (f" by {cells.clip(group)}" if group else "")
+    return f"{parts}, {counted(steps, 'step')}, {extent}"
+
+
+def _step(series: Series, origin: str, options: Options) -> tuple[float | None, str | None, str]:
+    if series.dt is not None or series.time is None:
+        return settle_step(series.dt, series.time_unit, origin, options)
+    if options.dt is not None:
+        raise ValueError(
+            f"the times {origin} are uneven, and are fitted as they are; leave out {how('dt')}, "
+            f"or take the rows as evenly spaced with {how('time_column', 'none')}"
+        )
+    from fastnoise.data.clock import in_units
+    from fastnoise.data.ordering import within
+
+    steps = abs(np.diff(in_units(series.time, series.time_unit, series.year_days)))
+    steps = steps[within(series.breaks, len(series))]
+    ends = f" of {steps.min():.4g} to {_with_unit(steps.max(), series.time_unit, 4)}" if len(steps) else ""
+    return None, series.time_unit, f"uneven steps{ends}, {origin}"
+
+
+def _with_unit(number: float, unit: str | None, digits: int = 6) -> str:
+    return f"{number:.{digits}g} {unit or ''}{'s' * (unit in _PLURAL and number != 1)}".strip()
 
 
 def settle_step(
@@ -73,9 +119,10 @@ def settle_step(
     if dt is None and options.dt is None:
         lack = "time is ignored" if options.timeless else "the file has no time"
         return None, None, f"{lack}, so rates are per sample unless you give {how('dt')}"
-    stated = "" if dt is None else f"{dt:.6g} {unit or ''}{'s' * (unit in _PLURAL and dt != 1)}".strip()
+    stated = "" if dt is None else _with_unit(dt, unit)
     if options.dt is None or (dt is not None and math.isclose(options.dt, dt, rel_tol=1e-9)):
-        return dt, unit, f"dt = {stated}, {origin}"
+        hint = f", so rates are per frame unless you give {how('dt')}" * (unit == "frame" and options.dt is None)
+        return dt, unit, f"dt = {stated}, {origin}{hint}"
     replaced = f", in place of the file's {stated}" if stated else ""
     return float(options.dt), None, f"dt = {options.dt:.6g}, as given{replaced}"
 
@@ -85,8 +132,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _only_series(table: Table, clocks: list[Candidate]) -> Column:
-    taken = {column for candidate in clocks for column in candidate.columns}
+def _only_series(table: Table, clocks: list[Candidate], labels: list[Column]) -> Column:
+    taken = {*labels, *(column for candidate in clocks for column in candidate.columns)}
     numeric = [column for column in table.columns if column.kind == cells.NUMBER and column not in taken]
     choices = [column for column in numeric if not column.constant] or numeric
     if len(choices) == 1:
@@ -101,91 +148,47 @@ def _only_series(table: Table, clocks: list[Candidate]) -> Column:
             f"wrongly set {how('separator')}, or else name one with {how('column')}"
         )
     found = listing([(column.position, column.name) for column in choices])
-    example = how("column", choices[0].name or choices[0].position)
+    likely = next((column for column in choices if column.words[-1:] == ["x"]), choices[0])
+    example = how("column", likely.name or likely.position)
     raise ValueError(f"several columns could be the series: {found}; choose one, as in {example}")
 
 
-def _find_axis(table: Table, clocks: list[Candidate], series: Column, options: Options) -> _Axis | None:
-    """The first clock that is even. A mere counter never stands in for a clock that is not."""
-    real = [candidate for candidate in clocks if not candidate.counter]
-    real = real[:1] if options.time_column is not None else real
-    if len(table) < 2 or (table.dt is not None and options.time_column is None and table.time is None):
-        return None
-    failure: ValueError | None = None
-    for candidate in real or clocks:
-        try:
-            return _axis(table, candidate, series, options)
-        except UnevenSampling as error:
-            failure = failure or UnevenSampling(
-                f"the sampling in {candidate} is not even: {error}. Choose an even span with {how('start')} "
-                f"and {how('end')}, resample the series, or take the rows as they come with "
-                f"{how('time_column', 'none')} and {how('dt')}"
-            )
-        except ValueError as error:
-            raise failure or error from None
-    if failure is not None and real:
-        raise failure
-    return None
+def _reversed(series: Series) -> Series:
+    time, labels = (None if part is None else part[::-1] for part in (series.time, series.labels))
+    breaks = None if series.breaks is None else len(series) - series.breaks[::-1]
+    return replace(series, values=series.values[::-1], time=time, breaks=breaks, labels=labels)
 
 
-def _axis(table: Table, candidate: Candidate, series: Column, options: Options) -> _Axis:
-    clock = candidate.read()
-    stamps = clock.stamps
-    keep = ~np.isnat(stamps) if stamps.dtype.kind in "mM" else np.isfinite(stamps)
-    if not keep.all():
-        lost = np.count_nonzero(~keep & ~np.isnan(series.numbers))
-        if lost > max(3, 0.1 * len(keep)) or not keep.any():
-            raise UnevenSampling(f"{lost:,} of the {len(keep):,} rows have a value but no time")
-        if lost:
-            clock.notes.append(f"Rows with a value but no time were left out: {lost:,} in all.")
-    if options.start is not None or options.end is not None:
-        if candidate.counter and options.dt is not None:
-            stamps = (stamps - stamps[keep][0]) * options.dt
-        keep &= span.rows_in_span(stamps, options)
-    rows = slice(None) if keep.all() else keep
-    grid = even_grid(clock.stamps[rows])
-    if grid.repeats:
-        _refuse_interleaved(table, clock.stamps[rows], rows, [series, *candidate.columns])
-    return _Axis(candidate, clock, rows, grid)
-
-
-def _refuse_interleaved(table: Table, stamps: NDArray[Any], rows: Any, used: list[Column]) -> None:
-    """Stamps that repeat may be rounded, but not if a label goes round in step with them."""
-    period = round(len(stamps) / (np.count_nonzero(stamps[1:] != stamps[:-1]) + 1))
-    for column in table.columns if period > 1 else ():
-        labels = column.data[rows][: 50 * period]
-        cycles = len(labels) > period and np.mean(labels[period:] == labels[:-period]) > 0.9
-        if column not in used and cycles and np.mean(labels[1:] != labels[:-1]) > 0.5:
-            raise UnevenSampling(
-                f"each stamp has {period} rows, told apart by {column}; this long layout, with several "
-                "series in one column, is not read, so keep the rows of one of them"
-            )
-    if np.count_nonzero(stamps[1:] == stamps[:-1]) > 0.4 * len(stamps):
-        values = used[0].numbers[rows]
-        twins = stamps[1:] == stamps[:-1]
-        if (values[1:][twins] == values[:-1][twins]).all():
-            raise UnevenSampling("rows are written more than once, with the same stamp and value")
-
-
-def _on_axis(
-    values: NDArray[np.float64], axis: _Axis, options: Options, notes: list[str]
-) -> tuple[NDArray[np.float64], NDArray[Any]]:
-    grid = axis.grid
-    values, time = grid.place(values), grid.time
-    notes += [*axis.clock.notes, *grid.notes]
-    if grid.repeats:
-        notes.append("Some rows share a stamp; each was taken as a sample of its own.")
-    if axis.clock.age and grid.descending:
-        values, time = values[::-1], time[::-1]
+def _on_axis(series: Series, axis: Axis, options: Options, notes: list[str]) -> Series:
+    line, stated, unit = axis.line, series.dt, series.time_unit
+    series = axis.stamps.timed(replace(series, values=line.place(series.values), labels=axis.labels), line)
+    notes += [*axis.stamps.notes, *line.notes]
+    if not axis.counts:
+        series = replace(series, time_unit=series.time_unit or unit)
+    elif line.dt is not None and line.breaks is None:
+        series = replace(series, dt=stated, time_unit=unit, time=None)
+    elif stated:
+        series = replace(series, dt=line.dt and stated, time_unit=unit, time=line.time * stated / (line.dt or 1))
+    else:
+        series = replace(series, time_unit="frame")
+    if axis.stamps.age and line.descending:
+        series = _reversed(series)
         notes.append(
-            f"Time is an age that falls down {axis.candidate}, so the rows already run from old to young "
+            f"Time is an age that falls down {axis.clock}, so the rows already run from old to young "
             f"and were kept in that order; {how('reverse', True)} turns them round."
         )
-    elif axis.clock.age and not options.reverse:
+    elif axis.stamps.age and not options.reverse:
         notes.append(
-            f"The time in {axis.candidate} looks like an age, so the series runs backwards in time, as in "
-            f"the file; {how('reverse', True)} puts the oldest sample first."
+            f"The time in {axis.clock} looks like an age, so the series runs backwards in time"
+            f"{', as in the file' * (line.order is None)}; {how('reverse', True)} puts the oldest sample first."
         )
-    elif grid.descending:
-        notes.append(f"Time descends from {show(time[-1])} to {show(time[0])}, so the rows were reversed.")
-    return values, time
+    elif line.descending:
+        notes.append(f"Time descends from {show(line.time[-1])} to {show(line.time[0])}, so the rows were reversed.")
+    if (line.dt, line.unit, line.time.dtype.kind) == (1, "day", "M") and len(
+        line.slots if line.slots is not None else ()
+    ) >= _MONTH:
+        if np.is_busday(line.time[line.slots].astype("M8[D]")).all():
+            notes.append(
+                f"Only weekdays occur; for trading time, give {how('time_column', 'none')} and {how('dt', 1)}."
+            )
+    return series

@@ -3,39 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnoise.data.names import CERTAIN, LIKELY, POSSIBLE
+from fastnoise.data.stamps import EPOCH, Stamps, from_offsets
+from fastnoise.data.timeaxis import show
 from fastnoise.io.readers import cells, dates, names
 from fastnoise.io.readers.options import Options, how
 from fastnoise.io.readers.table import Column, Table
+from fastnoise.io.readers.tracks import Tracks
 
 _SECONDS = {"hour": 3600.0, "minute": 60.0, "second": 1.0}
-_EPOCH = np.datetime64("1970-01-01", "us")
-_SERIAL_ORIGIN = np.datetime64("1899-12-30", "us")
-
-
-@dataclass(eq=False)
-class Clock:
-    """Time stamps for the rows: numbers, datetime64 or timedelta64, NaN or NaT where a row has none."""
-
-    stamps: NDArray[Any]
-    unit: str | None = None
-    notes: list[str] = field(default_factory=list)
-    age: bool = False
+COUNTER, GUESSED = 0, POSSIBLE
+DATENUM_ZERO = np.datetime64("0000-01-01", "us") - np.timedelta64(1, "D")
+_SERIAL_ZERO = np.datetime64("1899-12-30", "us")
 
 
 @dataclass(eq=False)
 class Candidate:
-    """Columns that may tell the time. A counter only numbers the rows, so it shows gaps but gives no dt."""
+    """Columns that may tell the time. One of rank COUNTER only numbers rows or frames: it shows gaps, but no dt."""
 
     columns: list[Column]
-    read: Callable[[], Clock]
-    counter: bool = False
+    read: Callable[[], Stamps]
+    rank: int = CERTAIN
 
     def __str__(self) -> str:
         if len(self.columns) == 1:
@@ -43,17 +38,23 @@ class Candidate:
         return "columns " + ", ".join(cells.clip(c.name) if c.name else str(c.position) for c in self.columns)
 
 
-def find_clocks(table: Table, series: Column | None, options: Options) -> list[Candidate]:
+def find_clocks(table: Table, series: list[Column], tracks: Tracks | None, options: Options) -> list[Candidate]:
     """Every way to tell the time in a table, the likeliest first."""
+
+    def single(column: Column, rank: int = CERTAIN) -> Candidate:
+        read = partial(_plain, column) if rank == COUNTER else partial(_read_column, column, options, table.day_zero)
+        return Candidate([column], read, rank)
+
     if table.time is not None:
-        return [_single(table.time, options)]
-    columns = [column for column in table.columns if column is not series and column.kind != cells.MISSING]
+        return [single(table.time)]
+    taken = [*series, *(tracks.columns if tracks else ())]
+    columns = [column for column in table.columns if column not in taken and column.kind != cells.MISSING]
     found = [*_dated(columns, options)]
     used = {column for candidate in found for column in candidate.columns}
     numeric = [column for column in columns if column.kind == cells.NUMBER and column not in used]
-    alone = series is None and len(numeric) == 1
-    named = [column for column in numeric if _named_as_time(column, alone)]
-    found += [_single(column, options) for column in sorted(named, key=lambda c: -names.time_rank(c))]
+    alone = not series and len(numeric) == 1
+    named = sorted((column for column in numeric if _named_as_time(column, alone)), key=lambda c: -c.time_rank)
+    found += [single(c, GUESSED if c.may_count and _counts(c) else CERTAIN if c.stamps else c.time_rank) for c in named]
     rest = [column for column in numeric if column not in named]
     if not found and (parts := _unnamed_parts(rest, series, options)):
         found.append(parts)
@@ -63,26 +64,30 @@ def find_clocks(table: Table, series: Column | None, options: Options) -> list[C
     counters = []
     for column in rest if not alone else ():
         if _is_counter(column, table):
-            counters.append(Candidate([column], partial(_plain, column), counter=True))
+            counters.append(single(column, COUNTER))
         elif _runs_like_time(column, leading=not found and (column is rest[0] or not column.name)):
-            found.append(_single(column, options))
-    if series is None and found and all(any(c in f.columns for f in found + counters) for c in numeric):
+            found.append(single(column, GUESSED))
+    if not series and found and all(any(c in f.columns for f in found + counters) for c in numeric):
         # A series that only rises must not be used up as a second clock.
         last = found[-1].columns[0]
         if last in rest and (len(found) > 1 or counters):
             found.pop()
+    frames = [clock for clock in counters if clock.columns[0].is_frame]
+    for clock in (clock for clock in found if clock.rank == GUESSED and clock.columns[0] in rest):
+        # Whole numbers with no telling name may well be a count, if something else runs as time does.
+        own, others = clock.columns[0], (other.columns[0] for other in found if other.rank == GUESSED)
+        finer = own.numbers[0] in (0, 1) and any(not _is_whole(other) and _runs_like_time(other) for other in others)
+        if (tracks and (frames or own.may_count) and _is_whole(own)) or (_counts(own) and (frames or finer)):
+            clock.rank = COUNTER
+    found = sorted(frames + found + [c for c in counters if c not in frames], key=lambda c: -min(c.rank, LIKELY))
     if options.time_column is not None and not options.timeless:
-        return [_given(table, options), *found, *counters]
-    return found + counters
+        given = table.find_all(options.time_column, "time_column")
+        counts = len(given) == 1 and tracks is not None and given[0].is_frame
+        return [_given(given, options) if given[1:] else single(given[0], COUNTER if counts else CERTAIN), *found]
+    return found
 
 
-def _given(table: Table, options: Options) -> Candidate:
-    key = options.time_column
-    assert key is not None
-    several = isinstance(key, str) and "," in key and all(column.name != key for column in table.columns)
-    columns = [table.find(part, "time_column") for part in (str(key).split(",") if several else [key])]
-    if len(columns) == 1:
-        return _single(columns[0], options)
+def _given(columns: list[Column], options: Options) -> Candidate:
     order = ["year", "month", "day", *_SECONDS]
     if columns[0].kind == cells.STAMP or dates.from_packed(columns[0].numbers):
         order = ["date", "clock"] if columns[1].kind == cells.STAMP else ["date", *_SECONDS]
@@ -109,7 +114,7 @@ def _dated(columns: list[Column], options: Options) -> Iterator[Candidate]:
     within = {"clock": clocks[0]} if clocks else {k: parts[k] for k in (*_SECONDS, "hhmm") if k in parts}
     if not within.keys() & {"clock", "hour", "hhmm"}:
         within = {}
-    packed = [c for c in columns if c.kind == cells.NUMBER and names.is_date(c) and _packed_days(c)]
+    packed = [c for c in columns if c.kind == cells.NUMBER and c.is_date and _packed_days(c)]
     for column in [column for column in stamped if column not in clocks] + (packed if within else []):
         if within and (column in packed or _shape(column) == "date"):
             yield _combined({"date": column, **within}, options)
@@ -144,38 +149,66 @@ def _packed_days(column: Column) -> bool:
     return found is not None and found[1] == "YYYYMMDD"
 
 
-def _probe(column: Column) -> NDArray[np.float64]:
-    """The steps of the first rows."""
-    head = column.numbers[:5000]
-    with np.errstate(over="ignore"):
-        return np.diff(head[np.isfinite(head)])
+def steps_of(column: Column) -> NDArray[np.float64]:
+    """The steps of the first rows; of tracks, those within each."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if column.probe is None:
+            head = column.numbers[:5000]
+            return np.diff(head[np.isfinite(head)])
+        steps = np.diff(column.numbers[column.probe[0]])[column.probe[1]]
+    return steps[np.isfinite(steps)]
 
 
-def _one_way(steps: NDArray[np.float64]) -> float:
+def one_way(steps: NDArray[np.float64]) -> float:
     """The share of the steps, among those that are not zero, that go the commoner way."""
     up, down = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return max(up, down) / (up + down) if up + down else 0.0
 
 
 def _named_as_time(column: Column, alone: bool) -> bool:
-    rank = names.time_rank(column)
-    if not rank or (alone and _one_way(_probe(column)) < 1):
+    rank = column.time_rank
+    if column.stamps is not None:
+        return True
+    if not rank or (alone and one_way(steps_of(column)) < 1):
         return False
-    return rank == names.CERTAIN or _one_way(_probe(column)) >= (0.9 if rank == names.LIKELY else 1)
+    if rank == CERTAIN or one_way(steps_of(column)) >= (0.9 if rank == LIKELY else 1):
+        return True
+    # Unsorted, the name may be that of a measured duration; but those do not lie evenly.
+    return rank == LIKELY and not alone and (column.is_age or _is_shuffled(column))
+
+
+def _is_shuffled(column: Column) -> bool:
+    """Whether the numbers would run evenly if they were sorted, each track's on their own."""
+    known = column.numbers[np.isfinite(column.numbers)]
+    with np.errstate(over="ignore", invalid="ignore"):
+        steps = np.diff(np.sort(known) if column.probe is None else np.unique(known))
+        return bool(len(steps) > 8 and steps.min() > 0 and np.mean(steps < 1.1 * steps.min()) > 0.4)
+
+
+def _is_whole(column: Column) -> bool:
+    with np.errstate(invalid="ignore"):
+        return not (steps_of(column) % 1).any()
+
+
+def _counts(column: Column) -> bool:
+    steps = steps_of(column)
+    return one_way(steps) == 1 and _is_whole(column) and np.median(np.abs(steps)) == 1
 
 
 def _is_counter(column: Column, table: Table) -> bool:
+    if column.is_frame and _is_whole(column) and len(steps := abs(steps_of(column))):
+        if one_way(steps_of(column)) >= 0.9 and (steps == 1).any() and (steps.all() or np.mean(steps > 0) > 0.5):
+            return True
+        if column.probe is not None or (one_way(steps_of(column)) < 0.9 and _is_shuffled(column)):
+            return True
     headed = any(other.name for other in table.columns)
-    if not (names.is_counter(column) or (headed and not column.name and column.position == 1)):
-        return False
-    steps = _probe(column)
-    return _one_way(steps) == 1 and bool((steps % 1 == 0).all()) and np.median(np.abs(steps)) == 1
+    return (column.is_counter or (headed and not column.name and column.position == 1)) and _counts(column)
 
 
-def _runs_like_time(column: Column, leading: bool) -> bool:
+def _runs_like_time(column: Column, leading: bool = False) -> bool:
     """Whether numbers with no telling name are a clock. A leading one need not be an even clock."""
-    steps = _probe(column)
-    way = _one_way(steps)
+    steps = steps_of(column)
+    way = one_way(steps)
     if len(steps) < 2 or way < 0.9 or np.isnan(column.numbers[:5000]).mean() > 0.5:
         return False
     usual = np.median(steps)
@@ -194,12 +227,12 @@ def _whole_within(column: Column, low: float, high: float) -> bool:
     return bool(values.min() >= low and values.max() <= high and (values == np.floor(values)).all())
 
 
-def _unnamed_parts(columns: list[Column], series: Column | None, options: Options) -> Candidate | None:
+def _unnamed_parts(columns: list[Column], series: list[Column], options: Options) -> Candidate | None:
     """Leading columns of whole numbers that make a date: year first, or year after day and month."""
-    columns = columns if series is not None else columns[:-1]
+    columns = columns if series else columns[:-1]
     for at, year in enumerate(columns[:4]):
         short = at == 0 and len(columns) > 2 and _whole_within(year, 0, 99)
-        steps = _probe(year)
+        steps = steps_of(year)
         if not (short or _whole_within(year, 1000, 2400)) or not len(steps) or np.mean(steps == 0) < 0.45:
             continue
         before, after = columns[max(0, at - 2) : at], columns[at + 1 :]
@@ -207,7 +240,7 @@ def _unnamed_parts(columns: list[Column], series: Column | None, options: Option
             parts = {"day or month": before[0], "month or day": before[1], "year": year}
         elif after and _whole_within(after[0], 1, 12):
             parts, after = {"year": year, "month": after[0]}, after[1:]
-            months = _probe(parts["month"])
+            months = steps_of(parts["month"])
             if after and _whole_within(after[0], 1, 31) and np.sum(months == 0) > 0.4 * len(months):
                 parts["day"], after = after[0], after[1:]
         elif after and not short and _whole_within(after[0], 1, 366):
@@ -220,53 +253,62 @@ def _unnamed_parts(columns: list[Column], series: Column | None, options: Option
                 break
             parts[key] = column
         # Small whole numbers may be counts or codes; parts of a date step forward nearly every row.
-        last = _probe(list(parts.values())[-1])
-        if "day or month" in parts or _one_way(last) > 0.65 or len(parts) > 3:
+        last = steps_of(list(parts.values())[-1])
+        if "day or month" in parts or one_way(last) > 0.65 or len(parts) > 3:
             return _combined(parts, options)
     return None
 
 
 def _is_unread_time(column: Column) -> bool:
     written = column.kind == cells.WORD and any(map(str.isdigit, str(column.data[0])))
-    return written and names.time_rank(column) == names.CERTAIN and len(set(column.data[:1000])) > 1
+    return written and column.time_rank == CERTAIN and len(set(column.data[:1000])) > 1
 
 
-def _refuse_words(column: Column) -> Clock:
+def _refuse_words(column: Column) -> Stamps:
     raise ValueError(
         f"{column} holds times such as {cells.clip(column.data[0])}, a form that is not read; "
         f"write them as in 2024-01-31 12:00:00, or take the rows as they come with {how('dt')}"
     )
 
 
-def _plain(column: Column) -> Clock:
+def _plain(column: Column) -> Stamps:
     stamps = column.strict_numbers()
-    return Clock(column.data if column.data.dtype == np.float32 else stamps)
+    return Stamps(column.data if column.data.dtype == np.float32 else stamps)
 
 
-def _read_column(column: Column, options: Options) -> Clock:
-    if column.data.dtype.kind in "mM":
-        return Clock(_past_midnight(column.data))
+def _read_column(column: Column, options: Options, day_zero: np.datetime64 | None = None) -> Stamps:
+    if column.stamps is not None:
+        return column.stamps
     if column.kind == cells.STAMP:
         notes: list[str] = []
-        return Clock(_past_midnight(_text_stamps(column, options, notes)), notes=notes)
-    clock = _plain(column)
-    numbers, unit = column.numbers, names.time_unit(column)
-    if names.is_age(column):
-        return Clock(clock.stamps, unit, age=True)
+        return Stamps(_past_midnight(_text_stamps(column, options, notes)), notes=notes)
+    plain, numbers, unit = _plain(column).values, column.numbers, column.time_unit
+
+    def read_as(stamps: NDArray[Any], form: str) -> Stamps:
+        return Stamps(stamps, notes=[f"The numbers in {column} were read as {form}."])
+
+    if column.is_age:
+        return Stamps(plain, unit, age=True)
     if unit in (None, "year", "month", "day") and (packed := dates.from_packed(numbers)):
-        return Clock(packed[0], notes=[f"The numbers in {column} were read as dates, {packed[1]}."])
-    if unit in (None, "day") and names.time_rank(column) and (short := dates.from_short_packed(numbers)):
-        return Clock(_past_midnight(short[0]), notes=[f"The numbers in {column} were read as {short[1]}."])
+        return read_as(packed[0], f"dates, {packed[1]}")
+    if unit in (None, "day") and column.time_rank and (short := dates.from_short_packed(numbers)):
+        return read_as(_past_midnight(short[0]), short[1])
     first = next((number for number in numbers if np.isfinite(number)), np.nan)
-    if unit is None and names.is_date(column) and 10_000 < first < 80_000:
-        note = f"The numbers in {column} were read as spreadsheet dates, in days since 1899-12-30."
-        return Clock(dates.from_offsets(_SERIAL_ORIGIN, numbers, 86400), notes=[note])
+    if unit in (None, "year", "month") and 1000 < first < 2400:
+        if (months := dates.from_year_point_month(numbers)) is not None:
+            return read_as(months, "dates, YYYY.MM")
+    if unit is None and (day_zero == DATENUM_ZERO or "datenum" in column.words) and column.time_rank:
+        if 650_000 < first < 770_000:  # the years 1780 to 2108
+            return read_as(from_offsets(DATENUM_ZERO, numbers, 86400), "MATLAB's datenum, in days since the year 0")
+    if unit is None and column.is_date and 10_000 < first < 80_000:
+        zero = _SERIAL_ZERO if day_zero in (None, DATENUM_ZERO) else day_zero
+        return read_as(from_offsets(zero, numbers, 86400), f"spreadsheet dates, in days since {show(zero)}")
     for name, size in (("s", 1.0), ("ms", 1e-3), ("us", 1e-6), ("ns", 1e-9)):
-        if unit in (None, name) and names.time_rank(column) and 6e8 < first * size < 4e9:
+        if unit in (None, name) and column.time_rank and 6e8 < first * size < 4e9:
             exact = column.data.dtype.kind == "i" and name != "s"
-            stamps = column.data.astype(f"M8[{name}]") if exact else dates.from_offsets(_EPOCH, numbers, size)
-            return Clock(stamps, notes=[f"The numbers in {column} were read as Unix time, in {name}."])
-    return Clock(clock.stamps, unit)
+            stamps = column.data.astype(f"M8[{name}]") if exact else from_offsets(EPOCH, numbers, size)
+            return read_as(stamps, f"Unix time, in {name}")
+    return Stamps(plain, unit)
 
 
 def _text_stamps(column: Column, options: Options, notes: list[str]) -> NDArray[Any]:
@@ -294,9 +336,14 @@ def _past_midnight(stamps: NDArray[Any]) -> NDArray[Any]:
     return result
 
 
-def _read_parts(parts: dict[str, Column], options: Options) -> Clock:
+def _read_parts(parts: dict[str, Column], options: Options) -> Stamps:
     notes: list[str] = []
     values = {key: column.strict_numbers() for key, column in parts.items() if key not in ("date", "clock")}
+    if "hour" in values and (share := values["hour"][np.isfinite(values["hour"])] % 1).any():
+        minutes = np.unique(np.round(share * 100, 6))
+        if minutes.max() < 60 and not (minutes % 1).any() and minutes.tolist() not in ([50], [0, 50]):
+            values["hour"] = values["hour"] // 1 + np.rint(values["hour"] % 1 * 100) / 60
+            notes.append(f"The numbers in {parts['hour']} were read as hh.mm.")
     seconds: Any = sum(values[key] * size for key, size in _SECONDS.items() if key in values)
     if "hhmm" in values or ("hour" in values and np.fmax.reduce(values["hour"]) >= 100):
         packed = values.get("hhmm", values.get("hour"))
@@ -327,5 +374,5 @@ def _read_parts(parts: dict[str, Column], options: Options) -> Clock:
             )
         if np.fmax.reduce(values["year"]) < 100:
             notes.append(f"Years have two digits; the first date was taken as {days[0].astype('M8[D]')}.")
-    offsets = dates.from_offsets(_EPOCH, np.broadcast_to(seconds, days.shape), 1.0) - _EPOCH
-    return Clock(days + offsets if np.ndim(seconds) else days, notes=notes)
+    offsets = from_offsets(EPOCH, np.broadcast_to(seconds, days.shape), 1.0) - EPOCH
+    return Stamps(days + offsets if np.ndim(seconds) else days, notes=notes)

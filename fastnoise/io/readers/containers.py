@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import importlib
 import io
 import math
+import os
+import struct
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
-from fastnoise.io.readers import limits
-from fastnoise.io.readers.source import InputFile, parsing
+from fastnoise.data.conventions import attributes_of, plain
+from fastnoise.io.readers import limits, matlab
+from fastnoise.io.readers.source import InputFile, Unreadable, parsing
 
+_FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "bitshuffle", 32015: "zstd (Zstandard)"}
+_PLAIN_WAV, _CODECS = (1, 3, 0xFFFE), {2: "ADPCM", 6: "A-law", 7: "mu-law", 17: "IMA ADPCM", 49: "GSM", 85: "MP3"}
 _MAT_NUMBERS = ("double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
 
 
@@ -29,14 +35,11 @@ class Variable:
     open: Callable[[], Any]
     attributes: Mapping[str, Any] = field(default_factory=dict)
     dimensions: tuple[str, ...] = ()
+    links: list[str] = field(default_factory=list)  # its other names
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
-
-    def attribute(self, name: str) -> Any:
-        """An attribute as a str, a number or an array of several numbers; None if there is none."""
-        return plain(self.attributes.get(name))
 
 
 @dataclass(eq=False)
@@ -47,13 +50,7 @@ class Container:
     variables: list[Variable]
     attributes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-
-
-def plain(value: Any) -> Any:
-    """A stored attribute or scalar without its wrapping."""
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.ravel()[0]
-    return value.decode(errors="replace").strip("\0 ") if isinstance(value, bytes) else value
+    matlab: bool = False
 
 
 def list_variables(source: InputFile, stack: ExitStack) -> Container:
@@ -139,42 +136,81 @@ def _npz(source: InputFile, stack: ExitStack) -> Container:
 def _hdf5(source: InputFile, stack: ExitStack) -> Container:
     import h5py
 
-    variables: list[Variable] = []
+    variables: dict[Any, Variable] = {}
     groups: dict[str, Mapping[str, Any]] = {}
-
-    def attributes(item: Any) -> dict[str, Any]:
-        found = {}
-        for key in item.attrs:
-            try:
-                found[key] = item.attrs[key]
-            except (OSError, TypeError):
-                continue
-        return found
+    links: list[str] = []
 
     def visit(name: str, item: Any) -> None:
         if name.startswith("#"):
             return
         if isinstance(item, h5py.Group):
-            groups[name] = attributes(item)
+            groups[name] = attributes_of(item)
         elif isinstance(item, h5py.Dataset) and item.shape is not None and not item.external:
-            found = attributes(item)
+            found = attributes_of(item)
             placeholder = str(plain(found.get("NAME"))).startswith("This is a netCDF dimension but not")
+            # In place of an empty array, MATLAB stores its shape.
+            placeholder = placeholder or "MATLAB_empty" in found
             if not placeholder and plain(found.get("MATLAB_class", "double")) in _MAT_NUMBERS:
                 scales = [axis[0].name.lstrip("/") if len(axis) else "" for axis in item.dims]
                 scales = [name] if item.is_scale and item.ndim == 1 else scales
-                variables.append(Variable(name, item.shape, item.dtype, lambda: item, found, tuple(scales)))
+                opened = partial(_readable, item)
+                variables[item.id] = Variable(name, item.shape, item.dtype, opened, found, tuple(scales))
 
     with parsing("HDF5 or netCDF"):
         file = stack.enter_context(h5py.File(source.path or source.stream, "r"))
-        groups[""] = attributes(file)
+        groups[""] = attributes_of(file)
         file.visititems(visit)
+        file.visititems_links(lambda name, link: None if isinstance(link, h5py.ExternalLink) else links.append(name))
+        for name in links:
+            with suppress(KeyError, RuntimeError):  # a link that leads nowhere, or round in a circle
+                item = file[name]
+                members = (
+                    [f"{name}/{key}" for key in item] if isinstance(item, h5py.Group) and name not in groups else []
+                )
+                for path in members or [name]:
+                    if (variable := variables.get(file[path].id)) and path != variable.name:
+                        variable.links.append(path)
     if any("pandas_type" in group for group in groups.values()):
         raise ValueError(
             "this is a pandas HDFStore, a layout that is not read; load it with pandas.read_hdf and pass "
             "the column to fit, or export it as CSV"
         )
-    netcdf = "_NCProperties" in groups[""] or any("_Netcdf4Dimid" in v.attributes for v in variables)
-    return Container("netCDF" if netcdf else "HDF5", variables, groups)
+    found = list(variables.values())
+    netcdf = "_NCProperties" in groups[""] or any("_Netcdf4Dimid" in v.attributes for v in found)
+    return Container(
+        "netCDF" if netcdf else "HDF5", found, groups, matlab=any("MATLAB_class" in v.attributes for v in found)
+    )
+
+
+def _readable(dataset: Any) -> Any:
+    """The dataset, unless HDF5 would fail on its compression, or silently give zeros for a source that is missing."""
+    import h5py
+
+    settings = dataset.id.get_create_plist()
+    for code, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            with suppress(ImportError):
+                importlib.import_module("hdf5plugin")
+        if not h5py.h5z.filter_avail(code):
+            raise Unreadable(
+                f"{dataset.name!r} is compressed with {_FILTERS.get(code) or plain(name) or f'filter {code}'}, "
+                "which this HDF5 library lacks; run `pip install hdf5plugin`, or store it with zlib"
+            )
+    folder = os.path.dirname(dataset.file.filename)
+    for path, name in (
+        {(part.file_name, part.dset_name) for part in dataset.virtual_sources()} if dataset.is_virtual else ()
+    ):
+        there = "%b" in path + name or (path == "." and name in dataset.file)
+        places = (os.path.join(folder, path), os.path.join(folder, os.path.basename(path)), path)
+        for place in filter(os.path.isfile, () if there else places):
+            with h5py.File(place, "r") as file:
+                there = there or name in file
+        if not there:
+            raise Unreadable(
+                f"{dataset.name!r} is a virtual dataset, and its source {name!r} in {path!r} is missing; "
+                "put that file beside this one"
+            )
+    return dataset
 
 
 def _netcdf(source: InputFile, stack: ExitStack) -> Container:
@@ -199,30 +235,19 @@ def _netcdf(source: InputFile, stack: ExitStack) -> Container:
 
 
 def _mat(source: InputFile, stack: ExitStack) -> Container:
-    from scipy.io import loadmat, whosmat
+    with parsing("MAT"), warnings.catch_warnings(action="ignore"):
+        if 0 not in source.stream.read(4):
+            return Container("MAT", [Variable(*array) for array in matlab.arrays(source.stream)], matlab=True)
+        from scipy.io import loadmat, whosmat  # for version 4, which SciPy reads in plain Python
 
-    def load(name: str) -> Any:
-        source.stream.seek(0)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        def load(name: str) -> Any:
             return loadmat(source.stream, variable_names=[name])[name]
 
-    def members(name: str, value: Any, depth: int = 0) -> Iterator[Variable]:
-        if isinstance(value, np.ndarray) and value.dtype.names is None:
-            yield _held(name, value)
-        elif isinstance(value, np.ndarray) and value.size == 1 and depth < 8:
-            for key in value.dtype.names or ():
-                yield from members(f"{name}/{key}", value.ravel()[0][key], depth + 1)
-
-    variables: list[Variable] = []
-    with parsing("MAT"):
-        for name, shape, kind in whosmat(source.stream):
-            if kind == "struct" and math.prod(shape) == 1:
-                variables += members(name, load(name))
-            elif not name.startswith("__"):
-                dtype = np.dtype("f8" if kind in _MAT_NUMBERS else "U1" if kind == "char" else "O")
-                variables.append(Variable(name, tuple(shape), dtype, partial(load, name)))
-    return Container("MAT", variables)
+        kinds = {"double": "f8", "char": "U1"}
+        found = [
+            Variable(n, shape, np.dtype(kinds.get(k, "O")), partial(load, n)) for n, shape, k in whosmat(source.stream)
+        ]
+    return Container("MAT", found, matlab=True)
 
 
 def _wav(source: InputFile, stack: ExitStack) -> Container:
@@ -230,6 +255,15 @@ def _wav(source: InputFile, stack: ExitStack) -> Container:
 
     with parsing("WAV"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
+        order = ">" if source.stream.read(12)[:4] == b"RIFX" else "<"
+        while (chunk := struct.unpack(order + "4sI", source.stream.read(8)))[0] != b"fmt ":
+            source.stream.seek(chunk[1] + chunk[1] % 2, io.SEEK_CUR)
+        code, channels, _, _, frame, _ = struct.unpack(order + "HHIIHH", source.stream.read(16))
+        if code not in _PLAIN_WAV:
+            raise Unreadable(
+                f"this WAV file is compressed as {_CODECS.get(code, f'format {code}')}, which is not read; "
+                "convert it to PCM, as with `sox in.wav -e signed out.wav`"
+            )
         try:
             rate, samples = wavfile.read(source.path or "", mmap=True)
         except (OSError, ValueError):
@@ -237,6 +271,9 @@ def _wav(source: InputFile, stack: ExitStack) -> Container:
             source.stream.seek(0)
             warnings.filterwarnings("error", "Reached EOF prematurely")
             rate, samples = wavfile.read(io.BytesIO(source.stream.read()))
+        # SciPy puts samples of three bytes at the top of four.
+        bits = 8 * (frame // channels)
+        samples = samples >> 8 * samples.itemsize - bits if bits < 8 * samples.itemsize else samples
         attributes = {"dt": 1 / rate, "time_unit": "s"}
-    notes = [f"The samples are raw {samples.dtype.name} counts, not scaled to ±1."]
+    notes = [f"The samples are raw {bits}-bit counts, not scaled to ±1."]
     return Container("WAV", [_held("", samples, attributes)], notes=notes * (samples.dtype.kind != "f"))

@@ -39,6 +39,7 @@ _CLOCK = re.compile(
     r"\s*(?:Z|UTC?|GMT)?\s*(?:([+-])(\d\d?):?(\d\d)?)?$",
     re.I | re.A,
 )
+_DOTTED = re.compile(r"(?<=\d[ T])(\d\d?)\.(\d\d)\.(\d\d)(?=[.,]\d+$|$)")
 _PART = r"(\d{1,4}|[^\W\d_]{3,10})"
 _DAY = re.compile(rf"{_PART}(?:st|nd|rd|th)?[-/., ]+{_PART}(?:(?:st|nd|rd|th)?[-/., ]+(\d{{1,4}}))?\.?")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? +", re.I)
@@ -144,13 +145,13 @@ def from_short_packed(numbers: NDArray[Any]) -> tuple[NDArray[Any], str] | None:
     return next((found for found in same if not np.isnat(found[0]).any()), None)
 
 
-def from_offsets(origin: np.datetime64, offsets: NDArray[Any], seconds_each: float) -> Dates:
-    """Dates from counts of a unit since an origin."""
-    micro = offsets.astype(np.float64) * (seconds_each * 1e6)
-    # A fraction of a day or an hour carries rounding noise in its microseconds.
-    micro = np.rint(micro / 1e3) * 1e3 if seconds_each > 60 else np.rint(micro)
-    good = np.abs(micro) < 4e18
-    return np.where(good, origin + np.where(good, micro, 0).astype("m8[us]"), _NAT)
+def from_year_point_month(numbers: NDArray[Any]) -> Dates | None:
+    """Numbers such as 1990.01 to 1990.12, if they span more than a year."""
+    with np.errstate(all="ignore"):
+        months = numbers % 1 * 100
+        whole = (abs(months - np.rint(months)) < 1e-6).all() and np.ptp(numbers) > 1 and numbers.min() >= 1000
+    stamps = from_parts(np.floor(numbers), np.rint(months)) if whole else None
+    return None if stamps is None or np.isnat(stamps).any() or len(np.unique(np.rint(months))) < 3 else stamps
 
 
 def from_text(cells: NDArray[Any], order: str | None, notes: list[str]) -> NDArray[Any]:
@@ -191,6 +192,8 @@ def _note_zone(cell: str, notes: list[str]) -> None:
 
 def _split(cell: str) -> tuple[str, float | None]:
     """The text of the date, and the seconds since its midnight in UTC."""
+    if ":" not in cell and len(cell) > 12:
+        cell = _DOTTED.sub(r"\1:\2:\3", cell)
     found = _CLOCK.search(cell) if ":" in cell else None
     if found is None:
         if len(cell) > 12 and (basic := _BASIC.fullmatch(cell)):

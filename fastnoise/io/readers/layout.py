@@ -24,6 +24,8 @@ _UNIT = re.compile(
     r"\d\d?[snd]|TS|RN|Avg|Smp|Tot",
     re.I,
 )
+# These mark the row of names among the four rows that TrackMate, or a Campbell logger, puts above a table.
+_KEYS = frozenset(["POSITION_X", "TIMESTAMP"])
 _DATA = (cells.NUMBER, cells.STAMP)
 
 
@@ -135,18 +137,19 @@ def headings(above: Sequence[Row], profile: Profile, width: int) -> tuple[list[H
     """The headings in the rows above the data, and how many rows they take."""
     block: list[Row] = []
     for row in reversed([row for row in above if any(re.search(r"[^\s=_+-]", cell) for cell in row)]):
-        partial = len(row) >= profile.least > 1 and unit_share(row) == 1 and not block
+        # Rows of units and of kinds of average leave the cells of the stamps and the labels empty.
+        partial = len(row) >= profile.least > 1 and not block and (unit_share(row) == 1 or not row[0])
         if len(block) == 4 or not (profile.could_name(row) or partial):
             break
         block.insert(0, [*row, *[""] * width][:width])
-    if not block:
+    if not block or not (len(block) > 1 or profile.could_name(block[0]) or unit_share(block[0]) == 1):
         return [Heading()] * width, 0
     named = [row for row in block if unit_share(row) < 0.5 and len(set(filter(None, row))) > (width > 1)]
-    named = named or block[:1]
+    named = [row for row in block if _KEYS.intersection(row)] or named or block[:1]
     # Group names leave cells empty or repeat them, so the names are the fullest row.
     names = max(reversed(named), key=lambda row: len(set(filter(None, row))))
     below = block[block.index(names) + 1 :]
-    units = below[0] if below else [""] * width
+    units = below[-1 if "POSITION_X" in names else 0] if below else [""] * width
     result = [
         Heading(
             names[index] or None,

@@ -35,9 +35,10 @@ class Options:
     encoding: str | None = None
     sheet: str | int | None = None
     layout: str | None = None
+    group: str | int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("column", "time_column", "sheet"):
+        for name in ("column", "time_column", "sheet", "group"):
             value = getattr(self, name)
             if isinstance(value, bool) or not isinstance(value, str | numbers.Integral | None):
                 raise ValueError(f"{how(name)} takes a name or a number counted from 1, not {value!r}")
@@ -110,6 +111,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="V",
     )
     add("time_column", "the column that holds time, several as in year,month,day, or 'none'", metavar="C")
+    add("group", "the column that tells tracks apart, several as in film,particle, or 'none'", metavar="C")
     add("reverse", "reverse the series, as for an age that grows into the past", action="store_true")
     add("date_order", "how to read a date such as 01/02/2024", choices=DATE_ORDERS)
     add("decimal", "the decimal mark, '.' or ','", choices=(".", ","), metavar="MARK")

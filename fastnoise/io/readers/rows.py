@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import io
 import os
 import re
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,8 +18,6 @@ from fastnoise.io.readers.splitting import SINGLE, SPACE, Splitter, is_comment
 
 # Before pandas 3.1, parsing to the last bit takes three times as long; it is done up to this size.
 _EXACT_BYTES = 1 << 22
-_DATES_AT_ONCE = 1 << 14
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?Z?)?", re.ASCII)
 _MISSING = sorted(
     {form for word in cells.MISSING_WORDS for form in (word, word.lower(), word.upper()) if form}
     | {"*" * count for count in range(1, 21)}
@@ -31,15 +27,15 @@ _MISSING = sorted(
 def without_comments(data: bytes, start: int) -> bytes:
     """The text without the comments among its rows."""
     # A search for one byte is far quicker than one for two.
-    if not any(data.find(mark, start) >= 0 for mark in (b"#", b"%", b"!", b"`", b"/")):
+    if not any(data.find(mark, start) >= 0 for mark in (b"#", b"%", b"!", b"`", b"/", b"@")):
         return data
-    if not any(data.find(mark, start) >= 0 for mark in (b"#", b"\n%", b"\n!", b"\n`", b"\n//")):
+    if not any(data.find(mark, start) >= 0 for mark in (b"#", b"\n%", b"\n!", b"\n`", b"\n@", b"\n//")):
         return data
 
     def drop(found: re.Match[bytes]) -> bytes:
         return b"" if is_comment(found[0].decode()) else found[0]
 
-    rest = re.sub(rb"\n[ \t]*(?:[#%!`]|//)[^\n]*", drop, data[start:])
+    rest = re.sub(rb"\n[ \t]*(?:[#%!`@]|//)[^\n]*", drop, data[start:])
     return data[:start] + (re.sub(rb" # [^\n\"]*(?=\n|$)", b"", rest) if b" # " in rest else rest)
 
 
@@ -57,9 +53,6 @@ class Parser:
             for index in range(width):
                 if cells.may_group_with_points([row[index] for row in rows if index < len(row)]):
                     self.text.add(index)
-        self.iso = {index for index in self.text if all(_ISO.fullmatch("".join(row[index:][:1])) for row in rows)}
-        tidy = all(line.split(SPACE) == line.split() for line in sample)
-        self.single_spaced = self.spaced and tidy and not self.text
         # pandas' quick parser counts leading zeros among the 17 digits that it keeps.
         self.exact = any(re.match(r"-?0?[.,]0{7}0*[1-9]", cell) for row in rows for cell in row)
         words = [marker for marker in profile.markers if not cells.marker_values([marker])]
@@ -77,39 +70,10 @@ class Parser:
         """The columns, or None where some row is too long. `path` is a file that holds the same bytes."""
         # From version 3.1 pandas uses several cores, but only on a file that it opens itself.
         if path is not None and len(data) > _EXACT_BYTES and (skip := self._passing_over(data[:start])):
-            return self._parse(lambda: os.path.abspath(path), self.exact, skip)
-
-        def rows() -> io.BytesIO:
-            stream = io.BytesIO(data)
-            stream.seek(start)
-            return stream
-
-        return self._parse(rows, self.exact or len(data) < _EXACT_BYTES, {"header": None})
-
-    def parse_plain(self, above: bytes, path: str | None) -> list[NDArray[Any]] | None:
-        """The columns of a file that starts with `above`; None unless all hold only numbers or ISO dates."""
-        skip = self._passing_over(above)
-        if path is None or not skip or set(self.settings["dtype"]) - self.iso:
-            return None
-        # As bytes, dates cost pandas a fraction of what they do as strings.
-        arrays = self._parse(
-            lambda: os.path.abspath(path), self.exact, skip | {"dtype": dict.fromkeys(self.iso, "S32")}
-        )
-        if arrays is None or self.suspects(arrays):
-            return None
-        try:
-            return [_instants(array) if index in self.iso else array for index, array in enumerate(arrays)]
-        except (ValueError, Warning):
-            return None
-
-    def _parse(self, source: Callable[[], Any], exact: bool, changes: dict[str, Any]) -> list[NDArray[Any]] | None:
-        if self.single_spaced:
-            # One space is quicker to split on than any run of them, but a single stray one spoils it.
-            arrays = self._read_csv(source(), exact, changes | {"sep": SPACE})
-            if arrays is not None and not self.suspects(arrays):
-                return arrays
-            self.single_spaced = False
-        return self._read_csv(source(), exact, changes)
+            return self._read_csv(os.path.abspath(path), self.exact, skip)
+        stream = io.BytesIO(data)
+        stream.seek(start)
+        return self._read_csv(stream, self.exact or len(data) < _EXACT_BYTES, {"header": None})
 
     def _read_csv(self, source: Any, exact: bool, changes: dict[str, Any]) -> list[NDArray[Any]] | None:
         import pandas as pd
@@ -131,12 +95,7 @@ class Parser:
         except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
             self.failure = str(error).split("C error: ")[-1].strip()
             return None
-        arrays = [column.to_numpy(None if column.dtype.kind in "iufS" else object) for _, column in frame.items()]
-        for array in arrays:
-            # pandas hands out read-only views; the frame ends here, so nothing needs copying.
-            with contextlib.suppress(ValueError):
-                array.setflags(write=True)
-        return arrays
+        return [column.to_numpy(None if column.dtype.kind in "iuf" else object) for _, column in frame.items()]
 
     def _passing_over(self, above: bytes) -> dict[str, Any] | None:
         """Settings that take the last of these lines as a header, if pandas can; `skiprows` would slow it."""
@@ -152,20 +111,6 @@ class Parser:
         if any(array.dtype.kind == "O" and index not in self.text for index, array in enumerate(arrays)):
             return True
         return self.spaced and arrays[-1].dtype.kind == "O" and bool((arrays[-1] == "").any())
-
-
-def _instants(column: NDArray[Any]) -> NDArray[Any]:
-    """ISO dates, given as bytes. Anything else raises, be it a time zone or a bare year, which NumPy would take."""
-    stamps = np.empty(len(column), "M8[us]")
-    for at in range(0, len(column), _DATES_AT_ONCE):
-        part = np.ascontiguousarray(column[at : at + _DATES_AT_ONCE], "S32")
-        letters = part.view(np.uint8).reshape(len(part), -1)
-        if (letters[:, 7] != ord("-")).any() or letters[:, -1].any():
-            raise ValueError("not an ISO date")
-        with warnings.catch_warnings(action="error"):
-            # Through a list: on a bad date, NumPy's direct cast of many bytes crashes the interpreter.
-            stamps[at : at + len(part)] = np.array(np.char.rstrip(part, b"Z").tolist(), "M8[us]")
-    return stamps
 
 
 def mend(data: bytes, start: int, first_line: int, parser: Parser, header: list[str], notes: list[str]) -> bytes | None:

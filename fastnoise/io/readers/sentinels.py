@@ -7,11 +7,14 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnoise.data.conventions import matches
 from fastnoise.io.readers import cells
 from fastnoise.io.readers.options import Options, how
 
 Floats = NDArray[np.float64]
 
+_MOST_MARKERS = 6
+_LEVELS = 10  # a signal with fewer may well jump to a far one
 _USUAL = re.compile(
     r"-?(9{2,}(\.9+)?|9\.99+|999\.25|9\.9+e\+\d+|3276[78]|65535|8{3,}(\.8+)?|7{3,}(\.7+)?|2\.147484e\+09)"
     r"|-9(\.9)?|-?1e\+(0[89]|[1-9]\d+)"
@@ -30,15 +33,37 @@ def mark_gaps(values: Floats, options: Options, guess: bool, notes: list[str]) -
             found = matches(values, marker)
             notes.append(f"The value {marker:g} marks gaps, as asked: {np.count_nonzero(found):,} in all.")
             values = np.where(found, np.nan, values)
-    elif guess and (_is_usual(low) or _is_usual(high)):
-        values = _without_sentinels(values, notes)
+    elif guess:
+        values = _without_sentinels(values, notes) if _is_usual(low) or _is_usual(high) else values
+        values = _without_repeated(values, notes)
     return values
 
 
-def matches(values: NDArray[np.generic], marker: float) -> NDArray[np.bool_]:
-    """Where the values equal a marker, also after a trip through single precision."""
-    single = float(np.float32(marker)) if abs(marker) < 3.4e38 else marker
-    return np.asarray((values == marker) | (values == single))
+def _without_repeated(values: Floats, notes: list[str]) -> Floats:
+    """Any one value is a marker if it recurs further from the others than they are spread."""
+    for _ in range(_MOST_MARKERS):
+        ends = np.fmin.reduce(values), np.fmax.reduce(values)
+        found = [values == end for end in ends]
+        counts = [int(np.count_nonzero(each)) for each in found]
+        if max(counts) < 2 or len(rest := values[~(found[0] | found[1] | np.isnan(values))]) < _LEVELS:
+            break
+        probe = rest[:: len(rest) // 20_000 + 1]
+        with np.errstate(over="ignore", invalid="ignore"):
+            spread, gaps = np.ptp(np.quantile(probe, [0.001, 0.999])), (rest.min() - ends[0], ends[1] - rest.max())
+        far = [k for k in (0, 1) if counts[k] > 1 and gaps[k] > spread and not _is_usual(ends[k])]
+        if not far or len(np.unique(probe)) < _LEVELS:
+            break
+        for k in far:
+            values = _as_gaps(values, float(ends[k]), notes)
+    return values
+
+
+def _as_gaps(values: Floats, marker: float, notes: list[str]) -> Floats:
+    notes.append(
+        f"The value {marker:.7g} lies far outside the data and became a gap: {np.count_nonzero(values == marker):,} "
+        f"in all; {how('missing', 'none')} keeps it."
+    )
+    return np.where(values == marker, np.nan, values)
 
 
 def _is_usual(value: float) -> bool:
@@ -48,22 +73,17 @@ def _is_usual(value: float) -> bool:
 def _without_sentinels(values: Floats, notes: list[str]) -> Floats:
     rest = values[~np.isnan(values)]
     suspects: list[float] = []
-    while len(rest) and len(suspects) < 6:
+    while len(rest) and len(suspects) < _MOST_MARKERS:
         ends = [end for end in {float(rest.min()), float(rest.max())} if _is_usual(end)]
         if not ends:
             break
         suspects += ends
         rest = rest[~np.isin(rest, ends)]
     for suspect in sorted(suspects):
-        found = values == suspect
-        count = int(np.count_nonzero(found))
-        verdict = _distance(suspect, count, rest)
+        count = int(np.count_nonzero(values == suspect))
+        verdict = _distance(suspect, rest)
         if verdict == "far":
-            values = np.where(found, np.nan, values)
-            notes.append(
-                f"The value {suspect:.7g} lies far outside the data and became a gap: {count:,} in all; "
-                f"{how('missing', 'none')} keeps it."
-            )
+            values = _as_gaps(values, suspect, notes)
         elif verdict == "near":
             notes.append(
                 f"The value {suspect:.7g} lies just outside the other data and was kept: {count:,} in all; "
@@ -72,7 +92,7 @@ def _without_sentinels(values: Floats, notes: list[str]) -> Floats:
     return values
 
 
-def _distance(suspect: float, count: int, rest: Floats) -> str:
+def _distance(suspect: float, rest: Floats) -> str:
     """Whether a suspect is "far" from the other values, "near" them or "inside"."""
     if not len(rest):
         return "far" if suspect <= -99 or suspect >= 999 else "near"

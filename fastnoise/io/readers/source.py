@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 import re
@@ -14,6 +15,7 @@ from typing import IO, Any
 from fastnoise.io.readers import limits
 
 _READABLE = "text, xlsx, npy, npz, HDF5, netCDF, MAT and WAV are read"
+OUT_OF_MEMORY = "there is not enough memory to read this; free some, or save the one series as npy or HDF5"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _FORMATS = {
     rb"\x1f\x8b": "gzip",
@@ -42,6 +44,10 @@ _UNSUPPORTED = {
     rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar": "an archive; unpack it first",
     rb"version https://git-lfs": "a Git LFS pointer, not the data; fetch it with `git lfs pull`",
 }
+
+
+class Unreadable(ValueError):
+    """The file may be sound, but cannot be read here and now."""
 
 
 @dataclass(frozen=True)
@@ -84,8 +90,20 @@ def parsing(what: str) -> Iterator[None]:
     """Report any failure of a parser as bad input; on damaged files they raise nearly every type."""
     try:
         yield
+    except (MemoryError, Unreadable):
+        raise
     except Exception as error:
         detail = str(error).strip().split("\n")[0][:200] or type(error).__name__
+        if isinstance(error, BlockingIOError) or re.search("unable to lock|already open", detail):
+            raise Unreadable(
+                "another program holds this file open for writing; let it finish, or read a copy"
+            ) from None
+        if isinstance(error, PermissionError) or getattr(error, "errno", None) in (
+            errno.EIO,
+            errno.ENOMEM,
+            errno.ESTALE,
+        ):
+            raise Unreadable(f"the system cannot read this file ({detail}); try again, or read a copy") from None
         raise ValueError(f"this {what} file is truncated or damaged ({detail}); copy or export it again") from None
 
 
@@ -95,8 +113,11 @@ def _identify(stream: IO[bytes], path: str | None, depth: int = 0) -> InputFile:
     if not head:
         raise ValueError("the file is empty")
     kind = next((name for magic, name in _FORMATS.items() if re.match(magic, head, re.S)), "text")
-    if any(head[offset : offset + 8] == _HDF5 for offset in (512, 1024, 2048)):
-        kind = "hdf5"
+    # A user block of 512 bytes, or any doubling of that, may stand before an HDF5 file.
+    for power in range(9, stream.seek(0, os.SEEK_END).bit_length()) if kind in ("text", "mat") else ():
+        stream.seek(1 << power)
+        kind = "hdf5" if stream.read(8) == _HDF5 else kind
+    stream.seek(0)
     if kind == "text":
         for magic, what in _UNSUPPORTED.items():
             if re.match(magic, head, re.S):

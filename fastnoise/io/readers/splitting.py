@@ -20,7 +20,7 @@ _TOKEN = re.compile(r'"[^"]*"(?!\S)|\S+', re.A)
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _FULL_FIELD = rf"-\d*\.\d+{_EXPONENT}|-99+(?![\d.])|\*{{2,}}(?!\*)"
 _GLUED = re.compile(rf"([+-]?(?:\d+(?:\.\d*)?|\.\d+){_EXPONENT}|\*{{2,}}(?!\*))((?:{_FULL_FIELD})+)")
-_COMMENT = re.compile(r"\s*(#|%|//|!|```)")
+_COMMENT = re.compile(r"\s*(#|%|//|!|@|```)")
 _INTEGER_PAIR = re.compile(r"\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?\s*")
 
 

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastnoise.data.names import Named
+from fastnoise.data.stamps import Stamps
 from fastnoise.io.readers import cells
 from fastnoise.io.readers.options import how
 
@@ -20,11 +22,12 @@ _BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]+)[)\]]\s*$")
 
 
 @dataclass(eq=False)
-class Column:
+class Column(Named):
     """One column: numbers, datetime64, timedelta64, or text that is converted when it is needed.
 
     Text may be mixed with numbers. `decimal` is the mark that the user set, and `usual_decimal` the one
-    that the rest of the file shows.
+    that the rest of the file shows. `stamps` are times that the format itself defines. In a table of tracks, `probe`
+    has the rows of the first ones, and which steps between those rows lie within a track.
     """
 
     data: NDArray[Any]
@@ -36,6 +39,9 @@ class Column:
     usual_decimal: str | None = None
     markers: frozenset[str] = frozenset()
     noun: str = "column"
+    stamps: Stamps | None = None
+    probe: tuple[NDArray[Any], NDArray[Any]] | None = None
+    notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.unit is None and self.name and (found := _BRACKETS.search(self.name)):
@@ -43,13 +49,6 @@ class Column:
 
     def __str__(self) -> str:
         return f"{self.noun} {cells.clip(self.name) if self.name else self.position or ''}".strip()
-
-    @cached_property
-    def words(self) -> list[str]:
-        """The words of the name, in lower case and without accents."""
-        spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", self.name or "")
-        plain = "".join(c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
-        return re.findall(r"[^\W_]+", plain.lower())
 
     @cached_property
     def kind(self) -> str:
@@ -117,6 +116,9 @@ class Column:
                     f"give {how('decimal', ',')} or {how('decimal', '.')}"
                 )
             known[text] = np.nan if value is None else value
+        booked = (text for text in distinct if (text[:1] == "(" or text[-1:] == "-") and known[text] < 0)
+        if example := next(booked, None):
+            self.notes.append(f"Cells such as {example} were read as negative, as in accounts: {known[example]:g}.")
         values[written] = [known[text] for text in texts]
         rows = zip(np.flatnonzero(written).tolist(), texts, strict=True) if odd else ()
         return values, {row: odd[text] for row, text in rows if text in odd}
@@ -130,10 +132,12 @@ class Table:
         notes: the guesses made so far.
         time: a time axis that the format declares apart from the columns.
         dt, time_unit: a step that the format declares.
+        stated: a step and its unit in the text above the rows, for a table with no clock.
+        day_zero: of dates that are written as numbers of days; None but in a workbook or a MAT file.
         preamble: the lines of text above the rows.
         sentinels: whether to look for numbers that stand for missing values.
         marked: whether such numbers have already been made gaps.
-        chosen: the series, where the format has already settled it.
+        chosen, groups: the series and the labels of its tracks, where the format has already settled them.
     """
 
     columns: list[Column]
@@ -141,10 +145,13 @@ class Table:
     time: Column | None = None
     dt: float | None = None
     time_unit: str | None = None
+    stated: tuple[float | None, str | None] = (None, None)
+    day_zero: np.datetime64 | None = None
     preamble: tuple[str, ...] = ()
     sentinels: bool = True
     marked: bool = False
-    chosen: Column | None = None
+    chosen: list[Column] = field(default_factory=list)
+    groups: list[Column] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.columns[0].data)
@@ -154,6 +161,11 @@ class Table:
         names = [column.name for column in self.columns]
         aliases = [column.aliases for column in self.columns]
         return self.columns[look_up(key, names, "column", keyword, aliases)]
+
+    def find_all(self, key: str | int, keyword: str) -> list[Column]:
+        """Likewise, for several with commas between."""
+        several = isinstance(key, str) and "," in key and all(column.name != key for column in self.columns)
+        return [self.find(part, keyword) for part in (str(key).split(",") if several else [key])]
 
 
 def look_up(

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import codecs
-import contextlib
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-from fastnoise.io.readers import cells, layout, limits
-from fastnoise.io.readers.abridge import abridge
+from fastnoise.io.readers import cells, dialects, layout, limits
 from fastnoise.io.readers.encoding import to_utf8
 from fastnoise.io.readers.layout import Heading, Profile
 from fastnoise.io.readers.options import Options, how
@@ -24,24 +22,11 @@ _SAMPLE_LINES = 48
 _FIELDS = re.compile(r"(?:FIELDS|(?i:fields|columns):)\s+(\S.*)")
 
 
-class _NeedsWholeText(ValueError):
-    """The file is not a plain table of numbers and ISO dates."""
-
-
 def read_text(source: InputFile, options: Options) -> Table:
     """The table in a text file."""
-    if source.path and options.encoding is None and (short := abridge(source.stream)):
-        with contextlib.suppress(ValueError):  # the whole text gives the better message
-            return _read(short, source.path, options, abridged=True)
-    return _read(read_all(source.stream), source.path, options, abridged=False)
-
-
-def _read(raw: bytes, path: str | None, options: Options, abridged: bool) -> Table:
     notes: list[str] = []
-    data = to_utf8(raw, options.encoding, notes)
+    data = to_utf8(raw := read_all(source.stream), options.encoding, notes)
     intact = data is raw or (raw.startswith(codecs.BOM_UTF8) and len(raw) == len(data) + 3)
-    if abridged:
-        intact = data == raw.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n")
     size = len(data) if intact else -1
     del raw
     if declared := re.match(rb'"?sep=([^\w\n"])"?\r?\n', data):
@@ -64,10 +49,7 @@ def _read(raw: bytes, path: str | None, options: Options, abridged: bool) -> Tab
     decimal = cells.decimal_mark(cell for row in rows for cell in row)
     body = without_comments(data[:end] if below else data, start)
     parser = Parser(splitter, profile, len(heads), options.decimal or decimal, sample)
-    path = path if len(body) == size else None
-    arrays = parser.parse_plain(body[:start], path) if abridged else parser.parse(body, start, path)
-    if abridged and arrays is None:
-        raise _NeedsWholeText
+    arrays = parser.parse(body, start, source.path if len(body) == size else None)
     if arrays is None or parser.suspects(arrays):
         line = data.count(b"\n", 0, start) + 1
         mended = mend(body, start, line, parser, header, notes)
@@ -91,7 +73,7 @@ def _read(raw: bytes, path: str | None, options: Options, abridged: bool) -> Tab
     ]
     if not header:
         notes += _doubt_first_row(rows, splitter(next(_lines(data, start))[1]), len(arrays[0]))
-    return Table(columns, notes, preamble=tuple(above))
+    return Table(columns, notes, stated=dialects.stated_step(above), preamble=tuple(above))
 
 
 def _doubt_first_row(rows: list[list[str]], first: list[str], length: int) -> list[str]:
@@ -198,6 +180,8 @@ def _header(
 ) -> tuple[list[Heading], list[str]]:
     """A heading for each column, and the lines that hold them."""
     width = len(profile.kinds)
+    if heads := dialects.grace_headings(above, width):
+        return heads, above
     plain = [line for line in above if not is_comment(line)]
     bare = [line.lstrip("#%/! \t") for line in above if is_comment(line) and re.search(r"\w", line)]
     attempts = [plain[-6:]]

@@ -13,7 +13,7 @@ from fastnoise.io.readers.table import Column, Table
 
 def unfold(table: Table, options: Options) -> Table:
     """The table with one sample in each row."""
-    if options.layout == "columns" or table.chosen is not None:
+    if options.layout == "columns" or table.chosen:
         return table
     columns = [c for c in table.columns if c.kind != cells.MISSING or dates.month_number(c.name or "")]
     at = next((index for index, column in enumerate(columns[:3]) if _holds_years(column)), len(columns))
@@ -69,7 +69,7 @@ def _by_month(table: Table, year: Column, months: list[Column], options: Options
         notes.append(f"Empty months before the first value and after the last were left out: {padding} in all.")
     series = Column(values[used], 0, noun="the year-by-month table")
     time = Column(stamps[used], 0, noun="the years and months")
-    return replace(table, columns=[series], notes=notes, time=time, chosen=series, marked=True)
+    return replace(table, columns=[series], notes=notes, time=time, chosen=[series], marked=True)
 
 
 def _refuse_other_forms(table: Table, columns: list[Column]) -> None:

@@ -35,8 +35,8 @@ def read_workbook(source: InputFile, options: Options) -> Table:
             table = _table(_rows(sheet, limits.MAX_SHEET_ROWS), options)
         finally:
             book.close()
-    several = len(book.sheetnames) > 1
-    return replace(table, notes=[f"The table is on sheet {cells.clip(sheet.title)}."] * several + table.notes)
+    notes = [f"The table is on sheet {cells.clip(sheet.title)}."] * (len(book.sheetnames) > 1) + table.notes
+    return replace(table, notes=notes, day_zero=np.datetime64(book.epoch, "us"))
 
 
 def _choose_sheet(sheets: list[Any], options: Options) -> Any:
