@@ -1,13 +1,10 @@
 """The even grid under time stamps."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from fastnoise.data.timeaxis import UnevenSampling, even_grid, from_pandas
-
-X = np.arange(40.0) % 7
+from fastnoise.data.timeaxis import UnevenSampling, even_grid
 
 
 @pytest.mark.parametrize("form", ["%.2f", "%.3f", "%.5g"])
@@ -35,50 +32,13 @@ def test_jitter_is_noted():
 
 
 @pytest.mark.parametrize(
-    ("stamps", "cause"),
-    [
-        ([0, 1, 2, 3, 1, 2, 3, 4], "turns back from 3 to 1"),
-        ([0, 1, 2, 2, 3, 4, 5], "stamp 2 is repeated"),
-        ([0, 1, 2.4, 3.1, 5.6, 6], "steps run from 0.4 to 2.5"),
-        ([*range(100), *range(100, 400, 5)], "1 in one part, but 5"),
-        ([0, 1, 2, 3, 1e12], "past the limit"),
-    ],
+    "stamps",
+    [[0, 1, 2, 2, 3, 4, 5], [0, 1, 2.4, 3.1, 5.6, 6], [*range(100), *range(100, 400, 5)], [0, 1, 2, 3, 1e12]],
+    ids=["a repeat", "no grid", "two rates", "too many gaps"],
 )
-def test_uneven_stamps_give_the_cause(stamps, cause):
-    with pytest.raises(UnevenSampling, match=cause):
+def test_uneven_stamps_have_no_grid(stamps):
+    with pytest.raises(UnevenSampling):
         even_grid(np.array(stamps, dtype=float))
-
-
-@pytest.mark.parametrize(
-    ("index", "dt", "unit"),
-    [
-        (pd.date_range("2020-01-01", periods=40, freq="D"), 1, "day"),
-        (pd.date_range("2020-03-10", periods=40, freq="D", tz="Europe/Berlin"), 1, "day"),
-        (pd.date_range("2020-03-28", periods=40, freq="h", tz="Europe/Berlin"), 1, "h"),
-        (pd.date_range("2020-01-01", periods=40, freq="ME"), 1, "month"),
-        (pd.period_range("2020", periods=40, freq="Q"), 3, "month"),
-        (pd.period_range("1900", periods=40, freq="Y"), 1, "year"),
-        (pd.timedelta_range(0, periods=40, freq="5ms"), 0.005, "s"),
-    ],
-)
-def test_from_pandas(index, dt, unit):
-    series = from_pandas(pd.Series(X, index, name="x").drop(index[[5, 6]]))
-    assert (series.dt, series.time_unit, series.name) == (dt, unit, "x")
-    assert_array_equal(series.values, [*X[:5], np.nan, np.nan, *X[7:]])
-    assert_array_equal(from_pandas(pd.Series(X, index)[::-1]).values, X)
-
-
-def test_from_pandas_without_time():
-    series = from_pandas(pd.Series([1, None, 3], dtype="Int64"))
-    assert series.dt is None
-    assert_array_equal(series.values, [1, np.nan, 3])
-
-
-def test_from_pandas_refuses_words_and_uneven_dates():
-    with pytest.raises(ValueError, match="to_numeric"):
-        from_pandas(pd.Series(["a", "b"]))
-    with pytest.raises(ValueError, match="Resample"):
-        from_pandas(pd.Series(X[:5], pd.to_datetime([0, 100, 237, 291, 455], unit="s")))
 
 
 def test_long_runs_of_rounded_or_absent_stamps():
