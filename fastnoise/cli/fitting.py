@@ -107,7 +107,9 @@ def opened(arguments: argparse.Namespace) -> Iterator[Series]:
     with open_run_or_series(arguments.file, **options.reader_options(arguments)) as series:
         for line in series.notes:
             note(line)
-        yield series if series.dt else dataclasses.replace(series, dt=1.0, time_unit="sample")
+        yield (
+            series if series.dt or series.time is not None else dataclasses.replace(series, dt=1.0, time_unit="sample")
+        )
 
 
 def exit_status(fit: Fit) -> int:

@@ -5,7 +5,7 @@ examples:
   fastnoise smooth bead.txt --dt 0.001 --model fit.h5 > clean.csv
 
 The columns are time, the series as it was read, and the mean and std of x given all of it,
-with the baseline added where the fit has one.
+with the baseline added where the fit has one. Tracks have their label in a first column.
 """
 
 from __future__ import annotations
@@ -54,9 +54,15 @@ def _table(series: Series, smoothed: Smoothed) -> pd.DataFrame:
     import pandas as pd
 
     name = series.name if series.name and series.name not in ("time", "mean", "std") else "y"
-    time = np.arange(len(series)) * (series.dt or 1) if series.time is None else series.time
+    counts, label = np.arange(len(series)), {}
+    if series.breaks is not None:
+        lengths = np.diff(series.breaks)
+        counts -= np.repeat(series.breaks[:-1], lengths)
+        title = series.group if series.group and series.group not in ("time", name, "mean", "std") else "segment"
+        label = {title: np.repeat(np.arange(len(lengths)) if series.labels is None else series.labels, lengths)}
+    time = counts * (series.dt or 1) if series.time is None else series.time
     values = np.asarray(series.values, float)
-    return pd.DataFrame({"time": time, name: values, "mean": smoothed.mean, "std": smoothed.std})
+    return pd.DataFrame(label | {"time": time, name: values, "mean": smoothed.mean, "std": smoothed.std})
 
 
 def run(arguments: argparse.Namespace) -> int:

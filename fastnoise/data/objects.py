@@ -31,15 +31,17 @@ class Rows:
         series: its values may be lazy, and of any real type.
         stamps: along the axis of time.
         sure: whether the stamps are known to be times. A plain index may be one, or may only number the rows.
+        partial: whether their name, such as `year`, may be that of a mere part of the time.
         along: the axis of time, where the object says which it is.
         tracks: a code from 0 for each row, where an index tells several series apart.
         filled: whether a result for each sample keeps the absent rows, as it does for an index of dates.
-        whole: all columns of the rows, if `series` is one of several.
+        whole: all columns of the rows, if `series` is one of several; False if those stay on disk.
     """
 
     series: Series
     stamps: Stamps | None = None
     sure: bool = True
+    partial: bool = False
     along: int | None = None
     tracks: Ints | None = None
     filled: bool = False
@@ -48,6 +50,10 @@ class Rows:
 
 def is_a(y: Any, module: str, *kinds: str) -> bool:
     return module in sys.modules and isinstance(y, tuple(getattr(sys.modules[module], kind, ()) for kind in kinds))
+
+
+def is_list_of_segments(y: Any) -> bool:
+    return isinstance(y, list | tuple) and len(y) > 0 and (isinstance(y[0], Series | Rows) or np.ndim(y[0]) > 0)
 
 
 def is_frame(y: Any) -> bool:
@@ -122,9 +128,8 @@ def _column(column: Any, name: Any) -> Series:
             values = np.asarray(column.to_numpy(), np.float64)
     except (TypeError, ValueError):
         kind = getattr(column, "dtype", None) or column.type
-        raise ValueError(
-            f"{'y' if name is None else repr(name)} holds {kind}, not real numbers; convert it, as pandas.to_numeric does"
-        ) from None
+        what = "y" if name is None else repr(name)
+        raise ValueError(f"{what} holds {kind}, not real numbers; convert it, as pandas.to_numeric does") from None
     return Series(values, name=None if name is None else str(name))
 
 
@@ -142,7 +147,7 @@ def as_stamps(times: Any, name: str | None = None, attributes: Attributes | None
 
             times = pd.DatetimeIndex(times, tz="UTC").tz_convert(zone)
     if isinstance(times, np.ma.MaskedArray) and times.dtype.kind in "iuf":
-        times = times.astype(np.float64).filled(np.nan)
+        times = np.ma.filled(times.astype(np.float64), np.nan)
     values = _from_pandas(times) if is_a(times, "pandas", "Series", "Index") else np.asarray(times)
     if values.dtype.kind == "O" and values.size and is_a(first := values.flat[0], "cftime", "datetime"):
         attributes = {"units": f"seconds since {max(first.year, 1):04}-01-01", "calendar": first.calendar}
@@ -189,7 +194,7 @@ def _timing(times: Any, name: Any, attributes: Attributes | None = None) -> Rows
         return nothing
     dated = stamps.values.dtype.kind in "mM" or stamps.origin is not None
     sure = dated or Named(name).time_rank >= LIKELY or " since " in (conventions.unit_of(attributes or {}) or "")
-    return replace(nothing, stamps=stamps, sure=sure)
+    return replace(nothing, stamps=stamps, sure=sure, partial=not dated and Named(name).time_rank == LIKELY)
 
 
 def _index(index: Any) -> Rows:

@@ -19,6 +19,7 @@ class Order(NamedTuple):
     rows: Ints | None  # None where they stand as they should
     breaks: Ints | None
     notes: tuple[str, ...] = ()
+    left: tuple[Ints, Ints] | None = None  # the rows that were left out, and the place in `rows` of their twins
 
 
 def _stable_order(codes: Ints) -> Ints:
@@ -72,7 +73,8 @@ def in_order(stamps: NDArray[Any], breaks: Ints | None, values: NDArray[Any] | N
         f"Rows are repeated {cause}: {len(tied):,} in all, the first at {show(ordered[tied[0]])}. "
         "The last of each was kept."
     )
-    return Order(np.delete(rows, tied), None if breaks is None else breaks - tied.searchsorted(breaks), (note,))
+    breaks = None if breaks is None else breaks - tied.searchsorted(breaks)
+    return Order(np.delete(rows, tied), breaks, (note,), (earlier, tied - np.arange(len(tied))))
 
 
 def _sorted(stamps: NDArray[Any], breaks: Ints | None, stable: bool) -> Ints:

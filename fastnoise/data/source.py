@@ -34,7 +34,7 @@ class Source:
         times: of each sample, if they are uneven: contiguous, read-only, in the unit of time of the fit, and never
             falling within a segment. `about.time` then has the same moments on the series' own axis.
         notes: what was done to an object or to its times. The notes of a file stay in `about`.
-        samples: the sample of each value of y, or -1 for one that was left out; None where all kept their places.
+        samples: the sample of each value of y, or -1 for one with no time; None where all kept their places.
         turned: whether time ran down the columns of y.
         timed: whether the user gave the times.
     """
@@ -130,7 +130,7 @@ class Source:
     @property
     def backwards(self) -> bool:
         """Whether `about.time` falls, as an age does from old to young."""
-        time = self.about.time
+        time: Any = self.about.time
         if time is None or len(time) < 2:
             return False
         if len(time) != len(self):  # of the first segment alone

@@ -43,7 +43,7 @@ class Timeline:
         order: the rows to take once that is undone, or None for all as they come.
         slots: the sample that each of those fills, or None where no row is absent.
         breaks: between the samples of the segments.
-        repeats: whether some stamps are equal.
+        left: the rows that are not in `order`, and the place there of those that repeat them.
         inexact: "rounded" or "jittered", where the stamps are only near the grid.
         notes: a sentence for each thing that was put right.
     """
@@ -55,7 +55,7 @@ class Timeline:
     descending: bool = False
     order: Ints | None = None
     breaks: Ints | None = None
-    repeats: bool = False
+    left: tuple[Ints, Ints] | None = None
     inexact: str | None = None
     notes: tuple[str, ...] = ()
 
@@ -72,11 +72,13 @@ class Timeline:
         return filled
 
     def samples(self, rows: int) -> Ints | None:
-        """The sample of each row, or -1 for one that was left out; None where every row keeps its place."""
+        """The sample at the time of each row; None where every row keeps its place."""
         if self.order is None and not self.descending:
             return self.slots
         samples, taken = np.full(rows, -1), self._taken(np.arange(rows))
         samples[taken] = np.arange(len(taken)) if self.slots is None else self.slots
+        if self.left is not None:
+            samples[rows - 1 - self.left[0] if self.descending else self.left[0]] = samples[taken[self.left[1]]]
         return samples
 
 

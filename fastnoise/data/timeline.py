@@ -40,14 +40,14 @@ def timeline(
     """
     whole, descending, notes = breaks is None or len(breaks) == 2, False, []
     if whole and (stamps[1:] > stamps[:-1]).all():
-        (rows, parts, told), repeats = Order(None, None), 0
+        (rows, parts, told, left), repeats = Order(None, None), 0
     else:
         if whole:
             up, down = np.count_nonzero(stamps[1:] > stamps[:-1]), np.count_nonzero(stamps[1:] < stamps[:-1])
             descending = bool(up < FEW_TURNS * down)
         if descending:
             stamps, values = stamps[::-1], None if values is None else values[::-1]
-        rows, parts, told = in_order(stamps, None if whole else breaks, values)
+        rows, parts, told, left = in_order(stamps, None if whole else breaks, values)
         stamps = stamps if rows is None else stamps[rows]
         repeats = int(np.count_nonzero(within(parts, len(stamps)) & (stamps[1:] == stamps[:-1])))
     if parts is None and not (counter and not repeats and len(stamps) > 1):
@@ -61,7 +61,7 @@ def timeline(
         notes.append(f"Rows that share a stamp were kept, as measurements of one moment: {repeats:,} in all.")
     elif repeats:
         notes.append("Some rows share a stamp; each was taken as a sample of its own.")
-    return replace(line, descending=descending, order=rows, repeats=repeats > 0, notes=(*told, *line.notes, *notes))
+    return replace(line, descending=descending, order=rows, left=left, notes=(*told, *line.notes, *notes))
 
 
 def uneven(stamps: NDArray[Any], breaks: Ints | None = None) -> Timeline:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fastnoise.data.inputs import as_source, is_list_of_segments
-from fastnoise.data.objects import Rows, columns_of, is_a, is_frame, unwrap
+from fastnoise.data.inputs import as_source
+from fastnoise.data.objects import Rows, columns_of, is_a, is_frame, is_list_of_segments, unwrap
 from fastnoise.data.source import Source
 
 _SHAPES = "give an (n, d) array or a table with a column for each coordinate, or a list of them"
@@ -57,9 +57,7 @@ def _coordinates(Y: Any, dt: float | None) -> list[Rows]:
 
 def as_vectors(Y: Any, times: Any = None, dt: float | None = None) -> list[Source]:
     """The sources share their breaks and their times. `times` and `dt` are as for `as_source`."""
-    if not (is_list_of_segments(Y) and (not isinstance(Y[0], list | tuple) or np.ndim(Y[0]) == 2)) or (
-        isinstance(Y[0], np.ndarray) and Y[0].ndim == 1
-    ):
+    if not is_list_of_segments(Y) or (isinstance(Y[0], list | tuple | np.ndarray) and np.ndim(Y[0]) == 1):
         return [as_source(column, times, dt) for column in _coordinates(Y, dt)]
     segments = [_coordinates(segment, dt) for segment in Y]
     if len({tuple(rows.series.name for rows in segment) for segment in segments}) > 1:

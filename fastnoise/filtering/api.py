@@ -65,9 +65,9 @@ def _confined(model: Model, source: Source) -> Model:
     return dataclasses.replace(model, drift=(rate * (low + high) / 2, -rate), diffusion=model.diffusion[:1])
 
 
-def _unpacked(y: Any, times: Any, model: Any) -> tuple[Source, Source, Model]:
+def _unpacked(y: Any, times: Any, dt: float | None, model: Any) -> tuple[Source, Source, Model]:
     """The series, the same less a fit's baseline, and the model."""
-    source = as_source(y, times)
+    source = as_source(y, times, dt)
     if getattr(model, "_baseline", None) is None:
         return source, source, getattr(model, "model", model)
     from fastnoise.summary.baseline import less_baseline
@@ -92,7 +92,7 @@ def log_likelihood(y: Any, model: Any, *, dt: float | None = None, times: Any = 
     Raises:
         ValueError: for a bad series or dt, a model with no stationary density, or a nonlinear one with an instrument.
     """
-    record, chosen, _, scale = _set_up(*_unpacked(y, times, model)[1:], dt)
+    record, chosen, _, scale = _set_up(*_unpacked(y, times, dt, model)[1:], dt)
     with record.reporting(len(record)):
         scores = record.at(*chosen)
     return scores.log_likelihood - record.n * math.log(scale)
@@ -125,7 +125,7 @@ def smooth(y: Any, model: Any, *, dt: float | None = None, times: Any = None) ->
     Raises:
         ValueError: for a bad series or dt, a model with no stationary density, or a nonlinear one with an instrument.
     """
-    source, rest, process = _unpacked(y, times, model)
+    source, rest, process = _unpacked(y, times, dt, model)
     record, chosen, centre, scale = _set_up(rest, _confined(require_model(process), rest), dt)
     with record.reporting(len(record)):
         both = record.posterior(*chosen)

@@ -120,7 +120,7 @@ def compare_degrees(
     """
     if criterion not in CRITERIA:
         raise ValueError(f"criterion is {criterion!r}; choose 'bic' or 'aic'")
-    source = as_source(y, times)
+    source = as_source(y, times, dt)
     fits: dict[tuple[int, int], Fit] = {}
     pairs = [
         *itertools.product(_degrees("drift_degrees", drift_degrees), _degrees("diffusion_degrees", diffusion_degrees))

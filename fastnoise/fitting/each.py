@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from numpy.typing import ArrayLike
 
 from fastnoise import checks, progress
 from fastnoise._types import Floats, Ints
+from fastnoise.data.objects import Rows, is_a, is_list_of_segments, unwrap
+from fastnoise.data.series import Segments, Series
 from fastnoise.data.source import Source, as_source
 from fastnoise.fitting.advice import advised
 from fastnoise.fitting.attempt import attempt
@@ -47,6 +50,11 @@ class Outcomes(NamedTuple):
     numbers: Floats  # [series, parameter] holds what SUFFIXES name; the interval is at 95%
     flags: Ints  # bit k stands for FLAGS[k]
     errors: list[Exception | None]  # why there is no fit
+
+
+class _Timed(NamedTuple):
+    values: Any
+    times: Any
 
 
 def _end_to_end(arrays: Sequence[Any]) -> Any:
@@ -101,7 +109,7 @@ def fit_batch(options: Options, batch: Sequence[Any], dt: float | None) -> Outco
     flags, errors, sources, ready = np.zeros(count, np.int64), list[Exception | None]([None] * count), {}, {}
     for k, y in enumerate(batch):
         try:
-            sources[k] = source = as_source(y)
+            sources[k] = source = as_source(y.values, y.times) if isinstance(y, _Timed) else as_source(y, dt=dt)
             if options.is_one_kernel and len(source) <= IN_MEMORY and source.times is None:
                 _, step, sample, _ = prepared(options, source, dt)
                 ready[k] = sample, step
@@ -129,8 +137,28 @@ def reason(error: Exception) -> str:
     return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
 
 
-def _check_series(series: Any) -> Iterable[Any]:
+def _paths_of(rows: Rows) -> list[Rows]:
+    """Of a labelled array, whichever way round it is."""
+    values, along = np.asarray(rows.series.values[...]), -1 if rows.along is None else rows.along
+    paths = np.moveaxis(values, along, -1).reshape(-1, values.shape[along])
+    return [replace(rows, series=replace(rows.series, values=path), along=0) for path in paths]
+
+
+def _check_series(series: Any, dt: float | None) -> Iterable[Any]:
     advice = "give a 2-D array with a series in each row, or a list of series"
+    if isinstance(series, Series) and series.values.ndim == 1:
+        if series.breaks is None:
+            raise ValueError("series has no tracks; read it with group=, or for one series use fit")
+        return series.segments
+    labelled = is_a(series, "xarray", "DataArray") or is_a(series, "netCDF4", "Variable")
+    if labelled or is_a(series, "h5py", "Dataset"):
+        rows = unwrap(series, dt)
+        if sum(length > 1 for length in series.shape) == 2 and rows.along is not None:
+            return _paths_of(rows)
+        if series.ndim == 2 and series.shape[1] >= FEWEST_SAMPLES:  # row by row, as it may not fit in memory
+            values = rows.series.values
+            return (replace(rows.series, values=values[k]) for k in range(series.shape[0]))
+    series = series.values if isinstance(series, Series) else series
     if hasattr(series, "columns"):
         raise ValueError(f"series is a table; {advice}, such as [table[name] for name in table.columns]")
     if isinstance(series, str | bytes | Mapping | set) or not np.iterable(series):
@@ -145,10 +173,24 @@ def _check_series(series: Any) -> Iterable[Any]:
     return np.asarray(series) if isinstance(series, np.matrix) else series
 
 
+def _with_times(series: Iterable[Any], times: Any) -> Iterator[_Timed]:
+    """One row of times serves all series."""
+    own = is_list_of_segments(times) or np.ndim(times) == 2
+    rows, missing = iter(times) if own else itertools.repeat(times), object()
+    mismatch = "times and series differ in number; give one row of times for all series, or one for each"
+    if own and isinstance(series, Sized) and len(series) != len(times):
+        raise ValueError(mismatch)
+    for y in series:
+        if (row := next(rows, missing)) is missing:
+            raise ValueError(mismatch)
+        yield _Timed(y.copy() if isinstance(series, Iterator) and isinstance(y, np.ndarray) else y, row)
+
+
 def _batches(series: Iterable[Any], alone: bool) -> Iterator[list[Any]]:
     batch, work, threads = [], 0, thread_count()
     for y in series:
         batch.append(y.copy() if isinstance(series, Iterator) and isinstance(y, np.ndarray) else y)  # it may refill y
+        y = y.values if isinstance(y, _Timed) else y.series if isinstance(y, Rows) else y
         work += _FIT + (y.size if isinstance(y, np.ndarray) else len(y) if hasattr(y, "__len__") else 0)
         if alone or (work >= threads * _SAMPLES and (len(batch) % threads == 0 or work > threads * IN_MEMORY)):
             yield batch
@@ -161,6 +203,7 @@ def fit_each(
     series: Any,
     *,
     dt: float | None = None,
+    times: Any = None,
     method: str = "moments",
     drift_degree: int = 1,
     diffusion_degree: int = 2,
@@ -180,8 +223,9 @@ def fit_each(
     So `ambiguous`, which needs the advice, comes only with `auto`.
 
     Args:
-        series: a 2-D array with a series in each row, or a list of anything that `fit` takes.
+        series: a 2-D array with a series in each row, a list of anything that `fit` takes, or a `Series` of tracks.
         dt: the time between samples, unless each series carries it.
+        times: in place of dt, the time of each sample: one row for all series, or one for each.
         method, drift_degree, diffusion_degree, lags, bins, fixed, start: as for `fit`.
         exposure, response, noise, trend, period: likewise.
         auto: as for `fit`. The columns stay those of the model that was asked for, whatever terms a series gains.
@@ -190,6 +234,7 @@ def fit_each(
         A row for each series. Each parameter has its estimate, such as `d11`, then `d11_stderr`, the 95% interval
         `d11_low` and `d11_high`, and the uncorrected `d11_first`. Then come `converged`, and `flags` with commas
         between. A series that `fit` would refuse gets NaN, the flag `not_converged`, and the reason under `error`.
+        The rows of tracks are indexed by their labels.
 
     Raises:
         ValueError: for bad options, or for `series` that is not a collection of series.
@@ -211,16 +256,18 @@ def fit_each(
         trend=trend,
         period=period,
     )
-    series, found = _check_series(series), [fit_batch(options, [], dt)]
+    series, found = _check_series(series, dt), [fit_batch(options, [], dt)]
+    if dt is not None and times is not None:
+        raise ValueError("both dt and times were given; leave out one of them")
     if dt is not None:
         checks.positive("dt", dt)
-    elif isinstance(series, np.ndarray) and series.ndim == 2:
+    elif times is None and isinstance(series, np.ndarray) and series.ndim == 2:
         raise ValueError("dt is missing, and an array has no time axis; give dt, the time between samples (or dt=1)")
     with (
         progress.bar(len(series) if isinstance(series, Sized) else None, "series", "fitting") as advance,
         progress.hidden(),
     ):
-        for batch in _batches(series, not options.is_one_kernel):
+        for batch in _batches(series if times is None else _with_times(series, times), not options.is_one_kernel):
             found.append(fit_batch(options, batch, dt))
             advance(len(batch))
     numbers, flags = np.concatenate([part.numbers for part in found]), np.concatenate([part.flags for part in found])
@@ -230,4 +277,6 @@ def fit_each(
     table = pd.DataFrame(numbers.reshape(len(flags), len(names)), columns=names)
     table["converged"], table["flags"] = flags & failure == 0, [spelt(bits) for bits in flags.tolist()]
     table["error"] = ["" if error is None else reason(error) for error in errors]
+    if isinstance(series, Segments) and series.whole.labels is not None:
+        table.index = pd.Index(series.whole.labels, name=series.whole.group)
     return table

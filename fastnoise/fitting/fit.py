@@ -79,6 +79,6 @@ def fit(
         trend=trend,
         period=period,
     )
-    source = as_source(y, times)
+    source = as_source(y, times, dt)
     done = advised(attempt(options, source, dt), source, dt)
     return finish(done.problem, done.estimate, done.diagnosis, done.advice)

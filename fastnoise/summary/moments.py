@@ -112,7 +112,7 @@ def conditional_moments(
     Raises:
         ValueError: for a bad series, dt, bins or lags.
     """
-    source = as_source(y)
+    source = as_source(y, dt=dt)
     if source.times is not None:
         raise ValueError(
             "y has uneven times, so it has no lags of whole samples; "

@@ -120,7 +120,8 @@ def _without_shift(base: Attempt) -> tuple[Shift, Attempt] | None:
         np.arange(len(problem.source)) >= shift.position
     )
     keywords = {name: value for name, value in base.keywords.items() if name not in ("trend", "period")}
-    mended = _Trier(dataclasses.replace(problem.source, parts=[level]), problem.dt)(keywords)
+    source = dataclasses.replace(problem.source, parts=[level])
+    mended = _Trier(source, None if source.timed or source.times is not None else problem.dt)(keywords)
     return (shift, mended) if mended and mended.is_usable and "not_stationary" not in mended.flags else None
 
 

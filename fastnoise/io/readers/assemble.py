@@ -8,6 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastnoise.data.clock import in_units
+from fastnoise.data.ordering import within
 from fastnoise.data.series import Series
 from fastnoise.data.timeaxis import show
 from fastnoise.io.readers import cells, names, span, wide
@@ -28,7 +30,7 @@ def assemble(table: Table, options: Options, several: Sequence[str | int] = ()) 
         raise ValueError("there are no rows of data")
     table = replace(table, columns=[names.with_plain_times(column) for column in table.columns])
     table = table if several else wide.unfold(table, options)
-    columns = table.chosen or [table.find(key, "column") for key in several or [options.column] if key is not None]
+    columns = table.chosen or [table.find(key, "column") for key in several or (options.column,) if key is not None]
     notes = list(table.notes)
     tracks = find_tracks(table, columns, options, notes)
     clocks = find_clocks(table, columns, tracks, options)
@@ -58,26 +60,27 @@ def assemble(table: Table, options: Options, several: Sequence[str | int] = ()) 
     origin = "as the file states"
     if axis is not None:
         series, origin = _on_axis(series, axis, options, notes), origin if dt and axis.counts else f"from {axis.clock}"
+        if axis.counts and axis.line.dt is None and options.dt is not None:  # frames too far apart to fill in
+            series, options = (
+                replace(series, time=axis.line.time * options.dt, time_unit=None),
+                replace(options, dt=None),
+            )
     if options.reverse:
         series = _reversed(series)
         notes.append("The series was reversed, as asked.")
     dt, unit, step = _step(series, origin, options)
-    if series.breaks is not None and series.time is not None and dt != series.dt:
+    if series.breaks is not None and series.time is not None and dt and series.dt and dt != series.dt:
         # Each track's start is reckoned from its time, which must then be in the unit of dt.
-        series = replace(series, time=_in_steps(series) * dt, year_days=None)
+        series = replace(
+            series, time=in_units(series.time, series.time_unit, series.year_days) * (dt / series.dt), year_days=None
+        )
     units = [column.unit or (tracks and tracks.unit_of(column, notes)) or None for column in columns]
-    first = f"Read {' and '.join(map(str, columns))}: {_extent(series, tracks and tracks.name)}; {step}."
+    first = f"Read {' and '.join(map(str, columns))}: {_extent(series, tracks.name if tracks else None)}; {step}."
     series = replace(series, values=np.require(series.values, np.float64, ["C", "W", "E"]), dt=dt, time_unit=unit)
     series = replace(series, notes=(first, *dict.fromkeys(notes)), group=tracks.name if tracks else None)
     if several:
         return replace(series, names=tuple(c.name or f"x{c.position}" for c in columns), units=tuple(units))
     return replace(series, name=columns[0].name, unit=units[0])
-
-
-def _in_steps(series: Series) -> np.ndarray:
-    from fastnoise.data.clock import clock_of
-
-    return clock_of(series.time, series.dt, series.time_unit, 1.0, False, series.year_days).samples(series.time)
 
 
 def _extent(series: Series, group: str | None) -> str:
@@ -99,8 +102,6 @@ def _step(series: Series, origin: str, options: Options) -> tuple[float | None, 
             f"the times {origin} are uneven, and are fitted as they are; leave out {how('dt')}, "
             f"or take the rows as evenly spaced with {how('time_column', 'none')}"
         )
-    from fastnoise.data.clock import in_units
-    from fastnoise.data.ordering import within
 
     steps = abs(np.diff(in_units(series.time, series.time_unit, series.year_days)))
     steps = steps[within(series.breaks, len(series))]
@@ -109,7 +110,7 @@ def _step(series: Series, origin: str, options: Options) -> tuple[float | None, 
 
 
 def _with_unit(number: float, unit: str | None, digits: int = 6) -> str:
-    return f"{number:.{digits}g} {unit or ''}{'s' * (unit in _PLURAL and number != 1)}".strip()
+    return f"{number:.{digits}g} {unit or ''}{'s' * bool(unit in _PLURAL and number != 1)}".strip()
 
 
 def settle_step(
@@ -184,11 +185,8 @@ def _on_axis(series: Series, axis: Axis, options: Options, notes: list[str]) -> 
         )
     elif line.descending:
         notes.append(f"Time descends from {show(line.time[-1])} to {show(line.time[0])}, so the rows were reversed.")
-    if (line.dt, line.unit, line.time.dtype.kind) == (1, "day", "M") and len(
-        line.slots if line.slots is not None else ()
-    ) >= _MONTH:
-        if np.is_busday(line.time[line.slots].astype("M8[D]")).all():
-            notes.append(
-                f"Only weekdays occur; for trading time, give {how('time_column', 'none')} and {how('dt', 1)}."
-            )
+    if (line.dt, line.unit, line.time.dtype.kind) == (1, "day", "M") and line.slots is not None:
+        weekdays = len(line.slots) >= _MONTH and np.is_busday(line.time[line.slots].astype("M8[D]")).all()
+        trading = f"{how('time_column', 'none')} and {how('dt', 1)}"
+        notes += [f"Only weekdays occur; for trading time, give {trading}."] * bool(weekdays)
     return series

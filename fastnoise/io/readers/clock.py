@@ -294,12 +294,11 @@ def _read_column(column: Column, options: Options, day_zero: np.datetime64 | Non
     if unit in (None, "day") and column.time_rank and (short := dates.from_short_packed(numbers)):
         return read_as(_past_midnight(short[0]), short[1])
     first = next((number for number in numbers if np.isfinite(number)), np.nan)
-    if unit in (None, "year", "month") and 1000 < first < 2400:
-        if (months := dates.from_year_point_month(numbers)) is not None:
-            return read_as(months, "dates, YYYY.MM")
-    if unit is None and (day_zero == DATENUM_ZERO or "datenum" in column.words) and column.time_rank:
-        if 650_000 < first < 770_000:  # the years 1780 to 2108
-            return read_as(from_offsets(DATENUM_ZERO, numbers, 86400), "MATLAB's datenum, in days since the year 0")
+    if unit in (None, "year", "month") and 1000 < first < 2400 and (packed := dates.from_year_point_month(numbers)):
+        return read_as(packed[0], f"dates, {packed[1]}")
+    matlab = day_zero == DATENUM_ZERO or "datenum" in column.words
+    if matlab and unit is None and column.time_rank and 650_000 < first < 770_000:  # the years 1780 to 2108
+        return read_as(from_offsets(DATENUM_ZERO, numbers, 86400), "MATLAB's datenum, in days since the year 0")
     if unit is None and column.is_date and 10_000 < first < 80_000:
         zero = _SERIAL_ZERO if day_zero in (None, DATENUM_ZERO) else day_zero
         return read_as(from_offsets(zero, numbers, 86400), f"spreadsheet dates, in days since {show(zero)}")

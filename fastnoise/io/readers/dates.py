@@ -145,13 +145,15 @@ def from_short_packed(numbers: NDArray[Any]) -> tuple[NDArray[Any], str] | None:
     return next((found for found in same if not np.isnat(found[0]).any()), None)
 
 
-def from_year_point_month(numbers: NDArray[Any]) -> Dates | None:
+def from_year_point_month(numbers: NDArray[Any]) -> tuple[Dates, str] | None:
     """Numbers such as 1990.01 to 1990.12, if they span more than a year."""
     with np.errstate(all="ignore"):
         months = numbers % 1 * 100
         whole = (abs(months - np.rint(months)) < 1e-6).all() and np.ptp(numbers) > 1 and numbers.min() >= 1000
     stamps = from_parts(np.floor(numbers), np.rint(months)) if whole else None
-    return None if stamps is None or np.isnat(stamps).any() or len(np.unique(np.rint(months))) < 3 else stamps
+    return (
+        None if stamps is None or np.isnat(stamps).any() or len(np.unique(np.rint(months))) < 3 else (stamps, "YYYY.MM")
+    )
 
 
 def from_text(cells: NDArray[Any], order: str | None, notes: list[str]) -> NDArray[Any]:

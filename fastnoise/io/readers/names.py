@@ -33,8 +33,7 @@ def with_plain_times(column: Column) -> Column:
         found = [_DOTTED.fullmatch(cell) for cell in map(str, column.data) if not cells.is_missing(cell.strip())]
         # 06.10.12 may be a date, but no date has such a number in the middle.
         if all(found) and any(not 1 <= int(match[2]) <= 31 for match in found if match):
-            data = [cell.replace(".", ":", 2) if isinstance(cell, str) else cell for cell in column.data]
-            return replace(column, data=np.array(data, object))
+            return replace(column, data=np.array([str(cell).replace(".", ":", 2) for cell in column.data], object))
     if column.kind != cells.WORD:
         return column
 

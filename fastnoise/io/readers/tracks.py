@@ -30,7 +30,7 @@ def names_tracks(named: Named) -> bool:
 
 @dataclass(eq=False)
 class Tracks:
-    """`codes` has each row's place among the `labels`, or -1. `guessed` is for a tracker's table, known by its names."""
+    """`codes` has each row's place among the `labels`, or -1. `guessed` is for labels named as a tracker does."""
 
     columns: list[Column]
     codes: Ints

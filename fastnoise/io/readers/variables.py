@@ -29,7 +29,7 @@ def read_variables(
     container: Container, options: Options, lazy_above: int | None, several: Sequence[str | int] = ()
 ) -> Series:
     """The series in a container; a plain array longer than `lazy_above` is left on disk."""
-    found = [_table(container, replace(options, column=key), lazy_above) for key in several or [options.column]]
+    found = [_table(container, replace(options, column=key), lazy_above) for key in several or (options.column,)]
     if isinstance(found[0], Series):
         return found[0]
     tables = [table for table in found if isinstance(table, Table)]

@@ -61,7 +61,6 @@ def huge_dataset(path):
         (lambda path: path.write_bytes(b"1" * (30 << 20)), "line is longer"),
         (lambda path: path.write_bytes(gzip.compress(b"1" * (30 << 20), 1)), "line is longer"),
         (lambda path: path.write_text(("1.5," * 5000 + "\n") * 3), "columns, past the limit"),
-        (lambda path: path.write_text("t,x\n0,1\n1,3\n2,2\n3,1\n1e11,2\n"), "gaps would stretch"),
         (huge_dataset, "past the limit"),
     ],
 )
@@ -110,6 +109,6 @@ import sys
 import fastnoise.io.readers.options
 assert not {"numpy", "pandas", "numba"} & set(sys.modules)
 fastnoise.io.readers.read_series(sys.argv[1])
-assert not {"numba", "scipy", "h5py", "openpyxl"} & set(sys.modules)
+assert not {"numba", "scipy", "h5py", "openpyxl", "cftime", "xarray", "netCDF4", "polars"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code, tmp_path / "a.csv"], check=True)

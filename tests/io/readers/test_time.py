@@ -42,6 +42,11 @@ def stamps(form, step, start="2019-12-20", n=80):
         ("time,x", "%H:%M:%S", "h", 1, "h"),
         ("date,time,x", "%d/%m/%Y,%H:%M", "h", 1, "h"),
         ("date,time,x", "%Y%m%d,%H%M", "30min", 30, "min"),
+        ("date,time,x", "%d/%m/%Y,%H.%M.%S", "h", 1, "h"),
+        ("date,x", "%d/%m/%Y %H.%M.%S", "h", 1, "h"),
+        ("date,hour,x", "%Y-%m-%d,%H.%M", "15min", 15, "min"),
+        ("date,x", "%Y.%m", "MS", 1, "month"),
+        ("date,x", "%d.%m.%y", "D", 1, "day"),
         ("date,hour,x", "%Y-%m-%d,%H", "3h", 3, "h"),
         ("Day,Month,Year,x", "%d,%m,%Y", "D", 1, "day"),
         ("year,month,x", "%Y,%b", "MS", 1, "month"),
@@ -122,19 +127,95 @@ def test_an_age_keeps_the_order_of_the_file(read):
     assert_array_equal(read([lines[0], *lines[:0:-1]]).values, X[::-1])
 
 
+UNEVEN = np.round(np.random.default_rng(2).exponential(size=80).cumsum(), 4)
+SHUFFLED = np.random.default_rng(3).permutation(80)
+
+
 @pytest.mark.parametrize("header", ["t,x", ""])
-def test_uneven_sampling_is_refused_with_a_way_out(read, header):
-    lines = table(header, np.round(np.random.default_rng(2).exponential(size=80).cumsum(), 4))
-    with pytest.raises(ValueError, match=r"not even: steps run from.*--time-column none"):
-        read(lines)
-    series = read(lines, time_column="none", dt=2)
+@pytest.mark.parametrize("times", [UNEVEN, [*range(40), *range(40, 240, 5)], [*range(79), 1e11]])
+def test_uneven_stamps_are_kept(read, header, times):
+    lines = table(header, times)
+    series = read(lines)
+    assert series.dt is None
+    assert_array_equal([series.time, series.values], [times, X])
+    with pytest.raises(ValueError, match=r"uneven.*--time-column none"):
+        read(lines, dt=2)
+    assert read(lines, time_column="none", dt=2).dt == 2
+
+
+def test_uneven_dates(read):
+    dates = np.datetime64("2020-01-01T00:00:00") + np.rint(UNEVEN * 20_000).astype(int)
+    series = read(table("when,x", dates), start="2020-01-02")
+    assert (series.dt, series.time_unit) == (None, "h")
+    assert_array_equal(series.time, dates[dates >= np.datetime64("2020-01-02")])
+
+
+@pytest.mark.parametrize("counter", ["Bag", "index", "time index", "frame", "id"])
+@pytest.mark.parametrize("name", ["Age", "t", "elapsed time (s)"])
+def test_a_counter_never_wins_over_a_time(read, counter, name):
+    series = read(table(f"{counter},{name},x", [f"{k},{t}" for k, t in enumerate(UNEVEN, 1)]))
+    assert_array_equal([series.time, series.values], [UNEVEN, X])
+
+
+def test_a_count_with_no_name_does_not_either(read):
+    assert read(table("", [f"{k},{k / 4}" for k in range(80)])).dt == 0.25
+
+
+@pytest.mark.parametrize(("header", "first"), [("a,b,x", range(80)), ("gas age,ice age,x", UNEVEN**2)])
+def test_two_columns_that_could_be_the_time_are_named(read, header, first):
+    lines = table(header, [f"{a},{b}" for a, b in zip(first, UNEVEN, strict=True)])
+    with pytest.raises(ValueError, match=r"column '.*' or column '.*' could be the time.*--time-column"):
+        read(lines, column="x")
+    assert_array_equal(read(lines, column="x", time_column=2).time, UNEVEN)
+
+
+def test_an_hour_that_goes_round_is_not_the_time(read):
+    series = read(table("elapsed,hour,x", [f"{k / 2},{k % 24}" for k in range(80)]))
+    assert (series.dt, series.breaks) == (0.5, None)
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("t", UNEVEN),
+        ("Age", UNEVEN),
+        ("year", np.arange(1900, 1980)),
+        ("frame", np.arange(80)),
+        ("date", stamps("%F", "D")),
+    ],
+)
+def test_unsorted_rows_are_sorted(read, name, times):
+    series = read(table(f"{name},x", np.array(times)[SHUFFLED], X[SHUFFLED]))
     assert_array_equal(series.values, X)
-    assert series.dt == 2
+    assert any("sorted" in note for note in series.notes)
 
 
-def test_stations_that_take_turns_are_not_read_as_rounded_stamps(read):
-    with pytest.raises(ValueError, match=r"told apart by column 'site'.*long layout"):
-        read(table("t,site,x", [f"{i // 2},{'AB'[i % 2]}" for i in range(80)]))
+@pytest.mark.parametrize("overlap", [1, 10])
+def test_rows_that_repeat_after_a_restart(read, overlap):
+    lines = table("#! FIELDS time d", np.arange(80) / 10, separator=" ")
+    series = read([*lines[:51], lines[0], *lines[51 - overlap :]])
+    assert_array_equal(series.values, X)
+    assert (series.dt, f"{overlap} in all" in series.notes[1]) == (0.1, True)
+
+
+def test_the_run_after_a_restart_is_the_one_that_goes_on(read):
+    series = read(table("t,x", [*range(45), *range(35, 70)]))
+    assert_array_equal(series.values, np.r_[X[:35], X[45:]])
+
+
+def test_time_that_starts_again_is_another_run(read):
+    assert read(table("t,x", [*range(45), *range(35)])).breaks.tolist() == [0, 45, 80]
+
+
+def test_a_repeated_stamp_is_kept(read):
+    series = read(table("t,x", [*range(40), *range(39, 79)]))
+    assert_array_equal(series.values, X)
+    assert (series.dt, series.time[39], series.time[40]) == (None, 39, 39)
+
+
+def test_trading_days(read):
+    assert "Only weekdays" in read(table("date,x", stamps("%F", "B"))).notes[-1]
+    assert len(read(table("date,x", stamps("%F", "D"))).notes) == 1
 
 
 def test_durations_as_pandas_writes_them(read):
