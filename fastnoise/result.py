@@ -138,7 +138,7 @@ class Fit:
     def derive(self, function: Callable[[Model], Any], level: float = 0.95) -> Derived:
         """Any number or array that follows from the model, with its error and its interval.
 
-        The function is called on a few hundred models, drawn from the covariance, which are the same at every call.
+        The function is called on 160 or more models, drawn from the covariance, which are the same at every call.
 
         Args:
             function: takes a `Model`, such as `lambda model: model.passage_time(-1, 1)`.

@@ -1,6 +1,6 @@
 """`derive`: a function of the model, at models that are drawn from the fit's covariance.
 
-A quantile of a few hundred draws is noisy. But most of a function's spread follows one direction, along which the
+A quantile of so few draws is noisy. But most of a function's spread follows one direction, along which the
 draws' true quantiles are known. So the draws are numbered along it, and the function's are read at the same numbers.
 """
 
@@ -18,7 +18,7 @@ from fastnoise import checks
 from fastnoise._types import Floats
 from fastnoise.quantiles import student
 
-_DRAWS, _DRAWS_EACH = 256, 12  # at least, and for each parameter
+_DRAWS, _DRAWS_EACH = 160, 12  # at least, and for each parameter
 _REACH = 1.96  # the draws are spread so that no interval ends further out among them than this
 _FEWEST_VALID = 0.1  # share of the draws
 _FAILURES = (ValueError, ArithmeticError, LookupError, StopIteration)  # as when a state that is asked for is gone

@@ -72,7 +72,7 @@ def finish(problem: Problem, estimate: Estimate, diagnosis: Diagnosis, advice: S
     numbers, verdicts, notes, near = (
         in_units(problem, estimate, diagnosis),
         diagnosis.verdicts,
-        [*problem.notes, *diagnosis.notes],
+        [*problem.source.notes, *problem.notes, *diagnosis.notes],
         None,
     )
     values, used, spikes = parameters.values(numbers[:COVARIANCE]), estimate.n, estimate.spikes

@@ -53,10 +53,11 @@ def points_of(name: str, given: ArrayLike) -> Floats:
 def interval_of(model: Model, **points: Floats) -> Interval:
     """The support or, for a model with none, the interval where D2 > 0. Points just outside are moved onto it."""
     try:
-        inside = sum(np.clip(model.support, -1e300, 1e300)) / 2
+        named = model.near is not None and model.D2(model.near) > 0
+        inside = model.near or 0.0 if named else sum(np.clip(model.support, -1e300, 1e300)) / 2
     except stationary.NotStationaryError:
         known = [x for own in points.values() for x in own.flat[:1] if math.isfinite(x)]
-        inside = model.near if model.near is not None else next((x for x in known if model.D2(x) > 0), 0.0)
+        inside = next((x for x in known if model.D2(x) > 0), 0.0)
         if not model.D2(inside) > 0:
             raise
     found = next(
