@@ -117,4 +117,5 @@ def attempt(options: Options, source: Source, dt: float | None) -> Attempt:
         return done
     estimate = estimator(options.method)(problem)
     done = Attempt(problem, estimate, diagnose(problem, estimate))
-    return ("not_converged" in done.flags and _as_free(problem, True)) or done
+    free = _as_free(problem, True) if "not_converged" in done.flags else None
+    return free if free and "poor_fit" not in free.flags else done

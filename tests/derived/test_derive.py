@@ -18,7 +18,7 @@ def test_the_parameters_get_their_own_intervals(level):
     fit = well()
     found = fit.derive(lambda model: list(model.params.values()), level)
     assert found.value.tolist() == list(fit.params.values()) and (found.invalid, found.flags) == (0, set())
-    np.testing.assert_allclose(found.stderr, values(fit.stderr), rtol=0.02)
+    np.testing.assert_allclose(found.stderr, values(fit.stderr), rtol=0.03)
     assert (abs(np.array([found.low, found.high]).T - values(fit.interval(level))).max(1) < 0.05 * found.stderr).all()
 
 

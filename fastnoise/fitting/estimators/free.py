@@ -21,6 +21,7 @@ from fastnoise.summary.sample import IN_MEMORY
 from fastnoise.summary.sums import THREADS_FROM, accumulate
 
 SEEN = 4.0  # standard errors, from which a test counts; the pull's is not quite normal in long tracks
+_SEEN_ALONE = 2.86  # for a force in a single series: Dickey and Fuller's level of 5%
 _MOST_SAMPLES = 16 * IN_MEMORY
 _FEWEST_STEPS, _MOST_ROUNDS = 25, 40
 _SETTLED = 1e-3  # the gain in log-likelihood that a further round would bring
@@ -142,7 +143,9 @@ def estimate(problem: Problem, slow_force: bool = False) -> Estimate | None:
         to_noise @ pivot / math.sqrt(to_noise @ covariance @ to_noise + 1e-300) if problem.noise_is_free else math.inf
     )
     found = _tests(blocks, deviate)
-    if found.pull < -SEEN and not (slow_force and found.slowest > 10 * problem.source.longest):
+    if found.pull < -(SEEN if problem.setup.segments > 1 else _SEEN_ALONE) and not (
+        slow_force and found.slowest > 10 * problem.source.longest
+    ):
         return None
     best = pivot
     if deviate < student(NOISE_LEVEL, freedom):  # as `solution_of` has it
