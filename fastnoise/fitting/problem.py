@@ -98,7 +98,7 @@ def _posed(options: Options, ready: Repaired, baseline: Baseline | None) -> Prob
         guesses = timescales.guesses_for(options, sample, setup.pilot, dt)
         setup, plan = timescales.refined(options, setup, plan, guesses[0], span)
     if source.times is not None:
-        plan = uneven.outlined(options, sample, plan)
+        plan = uneven.outlined(options, sample, setup.pilot, plan)
     return Problem(options, source, dt, sample, setup, plan, marks, guesses, baseline, notes)
 
 

@@ -9,13 +9,16 @@ import numpy as np
 from fastnoise.data.source import Source
 from fastnoise.fitting.options import Options
 from fastnoise.kernels.fitting.posing import Setup, window_ends
-from fastnoise.kernels.summary.tiles import Plan
+from fastnoise.kernels.summary.pilot import Pilot
+from fastnoise.kernels.summary.tiles import END, OUTLINE, Plan
 from fastnoise.kernels.summary.uneven import outlines_of
 from fastnoise.model.instrument import require_room_for
 from fastnoise.summary.sample import Sample
 from fastnoise.summary.timescales import guesses
 
-_PAIRED = 0.25  # share of the samples whose next few neighbours the first windows must reach
+_SHORTEST = 0.15  # share of the samples whose next few neighbours the first windows must reach
+_PAST, _LEAST_END = 1.1, 0.05  # a factor that takes in equal steps however they were rounded; usual steps
+_SAFETY = 4.0  # by which the pilot may overrate weak noise
 _NEEDED = 3  # such windows, to tell σ from D2 and test them
 
 
@@ -49,13 +52,26 @@ def with_pilot(options: Options, sample: Sample, setup: Setup, plan: Plan, span:
     return setup._replace(pilot=pilot, pace=pace), plan
 
 
-def outlined(options: Options, sample: Sample, plan: Plan) -> Plan:
-    """Windows follow one another; and where samples come in twos or threes, they reach over the pauses."""
+def outlined(options: Options, sample: Sample, pilot: Pilot, plan: Plan) -> Plan:
+    """Windows follow one another. Unless lags were asked for, they suit the steps.
+
+    Weak noise shows only at the shortest steps, which then get a window of their own. And where samples come in twos or
+    threes, the windows reach over the pauses.
+    """
     assert sample.times is not None
-    last = plan.last.copy()
-    for k in range(0 if options.last_lag else len(last)):
-        steps = sample.steps(k + 1) if k < _NEEDED else ()
-        reach = round(steps[int(_PAIRED * len(steps))]) if len(steps) else 0
-        last[k] = max(last[k], reach, last[k - 1] + 1 if k else 1)
-    plan = plan._replace(first=np.append(plan.first[0], last[:-1] + 1), last=last)
+    ends = plan.last + 0.5
+    if not options.last_lag and len(steps := sample.steps()):
+        level = pilot.noise * pilot.relaxation / pilot.signal  # the lag at which x has moved as far as the noise
+        first = max(level / _SAFETY, steps[int(_SHORTEST * len(steps))], _LEAST_END)
+        if first < 1 < len(ends):
+            ends = np.geomspace(first, ends[-1], len(ends))
+        for k in range(len(ends)):
+            later = sample.steps(k + 1) if k < _NEEDED else ()
+            reach = later[int(_SHORTEST * len(later))] * _PAST if len(later) else 0.0
+            ends[k] = max(ends[k], reach, ends[k - 1] * _PAST if k else 0.0)
+    outlines, last = np.zeros((len(ends), OUTLINE)), np.maximum(ends, 1).astype(np.int64)
+    outlines[:, END] = ends
+    plan = plan._replace(
+        first=np.append(plan.first[0], np.minimum(last[:-1] + 1, last[1:])), last=last, outlines=outlines
+    )
     return plan._replace(outlines=outlines_of(sample.times, sample.rate, sample.breaks, plan))

@@ -23,6 +23,7 @@ from fastnoise.report import wording
 from fastnoise.report.style import BLUE, GREEN, GREY, ORANGE, RED, figure, literal
 from fastnoise.result import Fit
 
+_SHORTEST_LINE = 50  # points in a segment, for the jumps between segments not to fill the figure
 _SHOWN_BINS = (0.05, 0.5, 0.95)  # quantiles of y whose bins are drawn against the lag
 
 
@@ -46,11 +47,13 @@ def _series(axes: Axes, fit: Fit) -> None:
         time, trace, baseline = (
             np.broadcast_to(row, len(order))[order] for row in (fit.details["trace_times"], trace, baseline)
         )
-    style: dict[str, Any] = {"linestyle": "", "marker": ".", "markersize": 1} if "trace_times" in fit.details else {}
+    joined = "trace_times" not in fit.details and fit.segments * _SHORTEST_LINE < len(trace)
+    style: dict[str, Any] = {} if joined else {"linestyle": "", "marker": ".", "markersize": 1}
     axes.plot(time, trace + baseline, color=GREY, linewidth=0.4, **style)
     if fit._baseline:
         axes.plot(time, np.nanmean(trace) + baseline, color=ORANGE, linewidth=0.7, alpha=0.6)
     thinned = f", one sample in {step:,.0f}" if step > 1 else ""
+    thinned += ", end to end" * (fit.segments > 1 and "trace_times" not in fit.details)
     axes.set(
         title=f"Series{' and baseline' * bool(fit._baseline)}{thinned}",
         xlabel=_label("time", wording.time_unit(fit)),

@@ -12,7 +12,7 @@ import numpy as np
 from fastnoise._types import Floats, Ints
 from fastnoise.kernels.summary import pilot as haar
 from fastnoise.kernels.summary.pilot import RELAXATIONS, RUNS, Pilot, haar_shapes
-from fastnoise.kernels.summary.spacing import SPAN, shapes_at
+from fastnoise.kernels.summary.spacing import SPAN, shapes_at, stretch_length
 from fastnoise.model.instrument import Instrument
 from fastnoise.summary.sample import Sample
 
@@ -90,6 +90,11 @@ def guesses(
         table, variance = haar.haar_table(
             sample.values, sample.breaks, sample.ordered, pilot.centre, pilot.scale, length
         )
+        if sample.times is not None:  # the short levels hang on just which samples are compared
+            exact = haar.haar_table(
+                sample.values, sample.breaks, sample.ordered, pilot.centre, pilot.scale, stretch_length(n)
+            )[0]
+            table = np.where(exact[:, [haar.NUMBER]] > 0, exact, table)
         pairs = _pairs(
             responses,
             times,

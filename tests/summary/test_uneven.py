@@ -3,7 +3,7 @@ import pytest
 
 from fastnoise.data.source import as_source
 from fastnoise.kernels.summary import spacing
-from fastnoise.kernels.summary.tiles import LOWEST, MEAN_LAG, SPREAD, WIDTH, Plan
+from fastnoise.kernels.summary.tiles import LOWEST, MEAN_LAG, OUTLINE, SPREAD, WIDTH, Plan
 from fastnoise.kernels.summary.uneven import outlines_of
 from fastnoise.summary import sums
 from fastnoise.summary.sample import take_sample
@@ -14,9 +14,8 @@ EDGES = np.array([-2.0, -0.5, 0.1, 2.0])
 
 
 def plan_for(first, last):
-    return Plan(
-        0.0, 1.0, np.inf, EDGES, np.array([first, *(k + 1 for k in last[:-1])]), np.array(last), np.ones((len(last), 5))
-    )
+    firsts, outlines = np.array([first, *(k + 1 for k in last[:-1])]), np.add.outer(last, np.full(OUTLINE, 0.5))
+    return Plan(0.0, 1.0, np.inf, EDGES, firsts, np.array(last), outlines)
 
 
 @pytest.mark.parametrize("times", [exponential_times, burst_times, lambda *a: exponential_times(*a) ** 3 // 50])
@@ -42,10 +41,11 @@ def test_the_outlines_of_poisson_times():
 
 @pytest.mark.parametrize("times", [exponential_times, burst_times])
 def test_haar_shapes_are_those_of_the_whole_covariance(times):
-    t = times(16 * 64, 1.0)
+    t = times(16 * 64 + 1, 1.0)
     sample = take_sample(as_source(np.sin(t), t), 2)
+    stretches = (t * sample.rate)[(np.arange(16) * (len(t) - 64) // 15)[:, None] + np.arange(64)]
     for time in 0.7, 5.0, 90.0, 3000.0:
         for level in range(5):
-            runs, sign = (t * sample.rate).reshape(-1, 2 << level), np.repeat([1, -1], 1 << level) / 2**level
+            runs, sign = stretches.reshape(-1, 2 << level), np.repeat([1, -1], 1 << level) / 2**level
             expected = np.mean([sign @ np.exp(-abs(run - run[:, None]) / time) @ sign / 2 for run in runs])
             assert spacing.shapes_at(sample.spacing, np.array([time]))[0, level] == pytest.approx(expected, rel=0.02)

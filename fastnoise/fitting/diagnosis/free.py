@@ -27,7 +27,8 @@ def diagnose_free(problem: Problem, estimate: Estimate) -> Diagnosis:
     )
     if tests.noise < -SEEN:
         sentence = (
-            f"The steps are smoother than diffusion allows, by {-tests.noise:.0f} standard errors, so D2 is too low."
+            f"The steps are smoother than diffusion and noise allow, by {-tests.noise:.0f} standard errors. If that is "
+            "the blur of an exposure, D2 holds but σ does not."
         )
         found = found.flagged("too_smooth", sentence)
     elif tests.noise < student(NOISE_LEVEL, estimate.freedom):

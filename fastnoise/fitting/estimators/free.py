@@ -13,10 +13,9 @@ from fastnoise.fitting.estimators.estimate import Estimate
 from fastnoise.fitting.problem import Problem
 from fastnoise.kernels.fitting import free
 from fastnoise.kernels.fitting import levenberg as lm
-from fastnoise.kernels.fitting.estimate import NOISE_LEVEL, Solution, first_look
+from fastnoise.kernels.fitting.estimate import Solution, first_look
 from fastnoise.kernels.fitting.free import INFORMATION, SCORE, TESTS, TOTALS, free_sums
-from fastnoise.kernels.summary.tiles import BLOCKS
-from fastnoise.quantiles import student
+from fastnoise.kernels.summary.tiles import BLOCKS, COUNT, EXTRA, Sums
 from fastnoise.summary.sample import IN_MEMORY
 from fastnoise.summary.sums import THREADS_FROM, accumulate
 
@@ -122,6 +121,17 @@ def _tests(sums: Floats, noise: float) -> Free:
     )
 
 
+def _moments(problem: Problem, sums: Sums, theta: Floats) -> Floats:
+    """M1 and M2 of each window, which are the same in every bin."""
+    plan, pairs = problem.plan, sums.all_pairs.sum(0)
+    pooled = len(plan.outlines) or (plan.last > plan.first).any()
+    lag = pairs[:, EXTRA] / np.maximum(pairs[:, COUNT], 1) if pooled else plan.last
+    mean = theta[_SPEED] * lag
+    return np.tile(
+        np.column_stack([mean, mean * mean + 2 * (theta[_D2] * lag + theta[_S])]).ravel(), len(plan.edges) - 1
+    )
+
+
 def estimate(problem: Problem, slow_force: bool = False) -> Estimate | None:
     """None if the request or the series rules it out. With `slow_force`, a force that no track feels does not."""
     if not _may_be_free(problem):
@@ -147,18 +157,18 @@ def estimate(problem: Problem, slow_force: bool = False) -> Estimate | None:
         slow_force and found.slowest > 10 * problem.source.longest
     ):
         return None
-    best = pivot
-    if deviate < student(NOISE_LEVEL, freedom):  # as `solution_of` has it
-        best = (likelihood.climb(directions @ [1e-9 * pivot[_D2], *pivot[1:]], basis[:, 1:]) or peak)[0]
     places = [parameters.noise, parameters.diffusion.start, parameters.drift.start]
     change = np.zeros((parameters.size, 3))
     change[places], change[parameters.noise] = np.eye(3), to_noise
-    theta, (first, lines) = change @ best, first_look(problem.options.request, problem.plan, sums)
-    theta[parameters.noise] *= best is pivot
-    pivot = change @ pivot if deviate > -student(NOISE_LEVEL, freedom) else theta
+    pivot, (first, lines) = change @ pivot, first_look(problem.options.request, problem.plan, sums)
+    theta = np.maximum(pivot, parameters.lower)  # D2 stays as it is, so that it has no bias however small σ is
+    pivot = theta if deviate < -SEEN else pivot
     solution = Solution(
         theta, pivot, change @ covariance @ change.T, freedom, lm.CONVERGED, math.nan, False, first.first
     )
     steps, cost = blocks[:, TOTALS, [free.STEPS, free.COST]].sum(0)
     value = -(cost + steps * math.log(2 * math.pi)) / 2 if problem.options.method == "likelihood" else None
-    return Estimate(solution=solution, sums=sums, spikes=spikes, lines=lines, log_likelihood=value, free=found)
+    predicted = _moments(problem, sums, peak[0])
+    return Estimate(
+        solution=solution, predicted=predicted, sums=sums, spikes=spikes, lines=lines, log_likelihood=value, free=found
+    )

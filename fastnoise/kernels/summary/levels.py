@@ -15,7 +15,6 @@ from fastnoise._types import Floats, Ints
 from fastnoise.kernels.runtime.compile import routine, task
 from fastnoise.kernels.runtime.simd import pack4, total
 from fastnoise.kernels.summary.pilot import (
-    FIRST_LENGTH,
     NUMBER,
     RUNS,
     SQUARES,
@@ -25,7 +24,7 @@ from fastnoise.kernels.summary.pilot import (
     compare_span,
     seen_through,
 )
-from fastnoise.kernels.summary.spacing import FILL, level_between
+from fastnoise.kernels.summary.spacing import FILL, level_between, stretch_length
 from fastnoise.kernels.summary.tiles import BLOCKS, COUNT, SUM, Sums
 from fastnoise.kernels.summary.tiles import SQUARES as SQUARES_OF_U
 
@@ -80,7 +79,7 @@ def levels_of(
 ) -> Levels:
     """For a series of n samples; the arrays are its sample's, and `spacing` is empty if the times are even."""
     wanted = min(max(max(len(values) // _SHARE, int(_RELAXATIONS * relaxation)), _SHORTEST), _LONGEST)
-    length = min(FIRST_LENGTH if len(spacing) else wanted, len(values) // STRETCHES)
+    length = stretch_length(len(values)) if len(spacing) else min(wanted, len(values) // STRETCHES)
     tables, work, means = np.zeros((STRETCHES, len(RUNS), 3)), np.empty((2, length + 16)), np.zeros((BLOCKS, 2))
     for k in range(STRETCHES):
         start = k * (len(values) - length) // (STRETCHES - 1)

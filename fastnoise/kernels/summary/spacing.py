@@ -75,24 +75,40 @@ def _add_stretch(y: Floats, times: Floats, rate: float, breaks: Ints, start: Any
 
 
 @routine
-def _extend(top: Floats, runs: float, span: float, out: Floats) -> None:
-    """A level of runs that many times as long, which last `span` with their pauses: the larger of two guesses."""
-    own = max(top[SPAN], 1.0)
-    out[SPAN] = max(span, top[SPAN] * runs)
+def _extend(tops: Floats, runs: float, span: float, out: Floats) -> None:
+    """A level of runs that many times as long as those whose sums each stretch has in `tops`.
+
+    Each stretch goes on at its own pace; or, where that gives more, lasts `span` with the pauses that none of them saw.
+    """
+    number = seen = 0.0
+    for top in tops:
+        number, seen = number + top[_NUMBER], seen + top[SPAN]
+    out[SPAN] = max(span, runs * seen / number)
     for k in range(len(_TIMES)):
-        longer = max(haar_shape(_TIMES[k], own * runs), haar_shape(_TIMES[k], max(out[SPAN], 1.0)))
-        out[SHAPES + k] = min(top[SHAPES + k] + math.log(longer / haar_shape(_TIMES[k], own)), 0.0)
+        own = paused = 0.0
+        for top in tops:
+            length = max(top[SPAN] / max(top[_NUMBER], 1.0), 1.0)
+            factor = top[SHAPES + k] / haar_shape(_TIMES[k], length)
+            own += factor * haar_shape(_TIMES[k], length * runs)
+            paused += factor * haar_shape(_TIMES[k], max(length * runs * span * number / (runs * seen + 1e-9), 1.0))
+        out[SHAPES + k] = math.log(min(max(max(own, paused) / number, 1e-14), 1.0))
+
+
+@kernel
+def stretch_length(n: int) -> int:
+    """At uneven times. It leaves some of the n samples over, so that `haar_table` takes the same stretches."""
+    return min(FIRST_LENGTH, max((n - 1) // STRETCHES, 1))
 
 
 @kernel
 def spacing_of(values: Floats, times: Floats, rate: float, breaks: Ints) -> Floats:
     """[level] holds its SPAN and SHAPES: exactly for the stretches of `levels_of`, and beyond by likeness."""
-    length, tables = min(FIRST_LENGTH, len(values) // STRETCHES), np.zeros((STRETCHES, len(RUNS), SPACING + 1))
+    length, tables = stretch_length(len(values)), np.zeros((STRETCHES, len(RUNS), SPACING + 1))
     for k in prange(STRETCHES):
         start = np.int64(k) * (len(values) - length) // (STRETCHES - 1)
         _add_stretch(values, times, rate, breaks, start, start + length, tables[k])
-    table, out, top, duration = tables[0], np.zeros((len(RUNS), SPACING)), 0, 0.0
-    for k in range(1, STRETCHES):
+    table, out, top, duration = np.zeros((len(RUNS), SPACING + 1)), np.zeros((len(RUNS), SPACING)), 0, 0.0
+    for k in range(STRETCHES):
         add_multiple(1.0, tables[k].reshape(table.size), table.reshape(table.size))
     for k in range(len(breaks) - 1):
         duration += (times[breaks[k + 1] - 1] - times[breaks[k]]) * rate
@@ -102,9 +118,9 @@ def spacing_of(values: Floats, times: Floats, rate: float, breaks: Ints) -> Floa
             top, out[level, SPAN] = level, table[level, SPAN] / number
             for k in range(SHAPES, SPACING):
                 out[level, k] = math.log(max(table[level, k] / number, 1e-14))
-        else:
+        elif table[top, _NUMBER]:
             span = RUNS[level] * duration / max(len(values) - len(breaks) + 1, 1)
-            _extend(out[top], RUNS[level] / RUNS[top], span, out[level])
+            _extend(tables[:, top], RUNS[level] / RUNS[top], span, out[level])
     return out
 
 

@@ -34,14 +34,14 @@ from fastnoise.kernels.summary.spikes import blank_spikes
 
 BLOCKS = 64  # of time, whose sums are kept apart for the errors
 COUNT, SUM, SQUARES, EXTRA = range(4)  # the last axis of the sums; EXTRA is Σd⁴ for single lags, and Σlag for windows
-MEAN_LAG, SPREAD, LOWEST, HIGHEST, WIDTH, OUTLINE = range(6)  # of a window; see `outline_of`
+MEAN_LAG, SPREAD, LOWEST, HIGHEST, WIDTH, END, OUTLINE = range(7)  # of a window; see `outline_of`
 
 
 class Plan(NamedTuple):
     """What to sum: over u = (y − centre)/scale, for each bin of u and each window of the lags first[k] to last[k].
 
-    Windows of more than one lag follow one another with no gap. At uneven times all do, a lag is a time in
-    usual steps, and a window reaches half a step past its ends; one that starts at lag 1 starts at 0.
+    Windows of more than one lag follow one another with no gap. At uneven times all do, and a lag is a
+    time in usual steps. Their ends are then in `outlines`; one that starts at lag 1 starts at 0.
     """
 
     centre: float

@@ -116,7 +116,7 @@ def _collect(sums: Floats, first: int, pairs: Floats, samples: Floats) -> None:
 @inline
 def _end_of(plan: Plan, k: int) -> float:
     """The lag at which window k starts, and the one before it ends."""
-    return plan.last[min(k, len(plan.last)) - 1] + 0.5 if k else (plan.first[0] - 0.5) * (plan.first[0] > 1)
+    return plan.outlines[min(k, len(plan.last)) - 1, tiles.END] if k else (plan.first[0] - 0.5) * (plan.first[0] > 1)
 
 
 @task
@@ -199,10 +199,11 @@ def _count_before(times: Floats, end: float) -> int:
 
 @kernel
 def outlines_of(times: Floats, rate: float, breaks: Ints, plan: Plan) -> Floats:
-    """`Plan.outlines`, from some samples. A window's width is the mean of n² over that of n, for a sample's n pairs."""
+    """`outlines`, from their ENDs and some samples. A width is the mean of n² over that of n, for n pairs."""
     count = len(plan.last)
     out, sums = np.zeros((count, tiles.OUTLINE)), np.zeros((count, 4))
     for k in range(count):
+        out[k, tiles.END] = _end_of(plan, k + 1)
         out[k, tiles.LOWEST], out[k, tiles.HIGHEST] = _end_of(plan, k + 1), _end_of(plan, k)
     for anchor in range(min(len(times), _ANCHORS)):
         t = _anchor(len(times), anchor)
