@@ -22,6 +22,7 @@ Dates = NDArray[np.datetime64]
 EPOCH = np.datetime64("1970-01-01", "us")
 _EPOCH_ORDINAL = 2440588  # its Julian day number
 _DAY = 86400
+_FILL = np.float32(1e30)  # from here on, a number marks a missing time
 _YEAR_DAYS = {"noleap": 365, "all_leap": 366, "360_day": 360}
 
 
@@ -53,7 +54,9 @@ class Stamps:
 
     @property
     def known(self) -> Bools:
-        return np.isfinite(self.values)
+        if self.values.dtype.kind != "f":
+            return np.isfinite(self.values)
+        return (self.values < _FILL) & (self.values > -_FILL)
 
     @property
     def dates(self) -> NDArray[Any]:

@@ -95,7 +95,8 @@ def even_grid(stamps: NDArray[Any]) -> Timeline:
     """The even grid under finite numbers, datetime64 or timedelta64 that never fall; or else `UnevenSampling`."""
     if len(stamps) < 2 or stamps[0] == stamps[-1]:
         raise UnevenSampling("one stamp gives no step")
-    return _clock_grid(stamps) if stamps.dtype.kind in "mM" else _number_grid(stamps)
+    with np.errstate(over="ignore"):  # a step that is endlessly many others leaves too many gaps
+        return _clock_grid(stamps) if stamps.dtype.kind in "mM" else _number_grid(stamps)
 
 
 def show(stamp: Any) -> str:

@@ -39,7 +39,8 @@ def assemble(table: Table, options: Options, several: Sequence[str | int] = ()) 
         if column.kind == cells.STAMP:
             raise ValueError(f"{column} holds dates or times, not values; choose another with {how('column')}")
     axis = None if options.timeless else find_axis(table, clocks, columns, tracks, options)
-    dt, unit = (None, None) if options.timeless else (table.dt, table.time_unit) if table.dt else table.stated
+    dt, unit = (table.dt, table.time_unit) if table.dt or (axis and not axis.counts) else table.stated
+    dt, unit = (None, None) if options.timeless else (dt, unit)
     rows, breaks, labels = (
         axis.rows if axis else span.samples_in_span(len(table), options.dt or dt, options),
         None,

@@ -12,8 +12,8 @@ from fastnoise.data.names import CERTAIN, LIKELY
 from fastnoise.data.stamps import Stamps
 from fastnoise.data.timeaxis import Timeline, UnevenSampling
 from fastnoise.data.timeline import timeline
-from fastnoise.io.readers import cells, span
-from fastnoise.io.readers.clock import COUNTER, GUESSED, Candidate, one_way, steps_of
+from fastnoise.io.readers import cells, sentinels, span
+from fastnoise.io.readers.clock import COUNTER, GUESSED, Candidate, counts_rows, one_way, steps_of
 from fastnoise.io.readers.options import Options, how
 from fastnoise.io.readers.table import Column, Table
 from fastnoise.io.readers.tracks import Tracks, refuse_long_layout
@@ -46,25 +46,19 @@ def find_axis(
     if len(table) < 2 or not clocks or (table.dt is not None and not (given or table.time or tracks)):
         return None
     found: list[Axis] = []
-    failure, weak = None, False
+    failure = None
     for clock in clocks[:1] if given else clocks:
-        outranked = min(clock.rank, LIKELY) < min(clocks[0].rank, LIKELY)
-        if outranked and not (weak and clock.rank == GUESSED):
-            break
+        if min(clock.rank, LIKELY) < min(clocks[0].rank, LIKELY) and not _stands_in(clock, clocks[0], found):
+            continue
         try:
-            axis = _axis(table, clock, series, tracks, options)
+            found.append(_axis(table, clock, series, tracks, options))
         except ValueError as error:
             failure = failure or error
             if not (found or isinstance(error, UnevenSampling)):
                 raise failure from None
-            weak = clocks[0].rank == LIKELY and not found
-            continue
-        if axis.is_even:
-            found = [axis]
+        if found and found[-1].is_even:
+            found = found[-1:]
             break
-        found.append(axis)
-        # An hour or a year that many rows share is only a part of their time.
-        weak = clocks[0].rank == LIKELY and len(np.unique(found[0].line.time)) < len(found[0].line.time) / 2
     if clocks[0].rank == COUNTER and not clocks[0].columns[0].is_frame and not (found and found[0].is_even):
         return None  # a logger may start its count again
     if not found:
@@ -75,8 +69,18 @@ def find_axis(
     return found[0]
 
 
+def _stands_in(clock: Candidate, first: Candidate, found: list[Axis]) -> bool:
+    """A column with no telling name may, if many rows share the named time, which is then only a part of theirs."""
+    if clock.rank != GUESSED or (found and len(np.unique(found[0].line.time)) > len(found[0].line.time) / 2):
+        return False
+    own = first.columns[0].data
+    return first.rank == LIKELY or not counts_rows(clock.columns[0]) or bool((own == own[0]).all())
+
+
 def _axis(table: Table, clock: Candidate, series: list[Column], tracks: Tracks | None, options: Options) -> Axis:
     stamps = clock.read()
+    if stamps.values.dtype.kind == "f" and (marker := sentinels.in_times(stamps.values)):
+        stamps.values = np.where(stamps.values == marker, np.nan, stamps.values)
     keep, values = stamps.known, series[0].numbers if len(series) == 1 else np.column_stack([c.numbers for c in series])
     try:
         if not keep.all():

@@ -54,7 +54,9 @@ def find_clocks(table: Table, series: list[Column], tracks: Tracks | None, optio
     numeric = [column for column in columns if column.kind == cells.NUMBER and column not in used]
     alone = not series and len(numeric) == 1
     named = sorted((column for column in numeric if _named_as_time(column, alone)), key=lambda c: -c.time_rank)
-    found += [single(c, GUESSED if c.may_count and _counts(c) else CERTAIN if c.stamps else c.time_rank) for c in named]
+    found += [
+        single(c, GUESSED if c.may_count and counts_rows(c) else CERTAIN if c.stamps else c.time_rank) for c in named
+    ]
     rest = [column for column in numeric if column not in named]
     if not found and (parts := _unnamed_parts(rest, series, options)):
         found.append(parts)
@@ -72,12 +74,16 @@ def find_clocks(table: Table, series: list[Column], tracks: Tracks | None, optio
         last = found[-1].columns[0]
         if last in rest and (len(found) > 1 or counters):
             found.pop()
+    for column in rest if not (found or alone) else ():
+        unsorted_age = column.is_age and (column.words == ["age"] or column.time_unit) and "error" not in column.words
+        if unsorted_age and len(np.unique(head := column.numbers[:5000])) > 0.9 * len(head):
+            found.append(single(column, LIKELY))
     frames = [clock for clock in counters if clock.columns[0].is_frame]
     for clock in (clock for clock in found if clock.rank == GUESSED and clock.columns[0] in rest):
         # Whole numbers with no telling name may well be a count, if something else runs as time does.
         own, others = clock.columns[0], (other.columns[0] for other in found if other.rank == GUESSED)
         finer = own.numbers[0] in (0, 1) and any(not _is_whole(other) and _runs_like_time(other) for other in others)
-        if (tracks and (frames or own.may_count) and _is_whole(own)) or (_counts(own) and (frames or finer)):
+        if (tracks and (frames or own.may_count) and _is_whole(own)) or (counts_rows(own) and (frames or finer)):
             clock.rank = COUNTER
     found = sorted(frames + found + [c for c in counters if c not in frames], key=lambda c: -min(c.rank, LIKELY))
     if options.time_column is not None and not options.timeless:
@@ -174,7 +180,7 @@ def _named_as_time(column: Column, alone: bool) -> bool:
     if rank == CERTAIN or one_way(steps_of(column)) >= (0.9 if rank == LIKELY else 1):
         return True
     # Unsorted, the name may be that of a measured duration; but those do not lie evenly.
-    return rank == LIKELY and not alone and (column.is_age or _is_shuffled(column))
+    return rank == LIKELY and not alone and _is_shuffled(column)
 
 
 def _is_shuffled(column: Column) -> bool:
@@ -190,7 +196,7 @@ def _is_whole(column: Column) -> bool:
         return not (steps_of(column) % 1).any()
 
 
-def _counts(column: Column) -> bool:
+def counts_rows(column: Column) -> bool:
     steps = steps_of(column)
     return one_way(steps) == 1 and _is_whole(column) and np.median(np.abs(steps)) == 1
 
@@ -202,7 +208,7 @@ def _is_counter(column: Column, table: Table) -> bool:
         if column.probe is not None or (one_way(steps_of(column)) < 0.9 and _is_shuffled(column)):
             return True
     headed = any(other.name for other in table.columns)
-    return (column.is_counter or (headed and not column.name and column.position == 1)) and _counts(column)
+    return (column.is_counter or (headed and not column.name and column.position == 1)) and counts_rows(column)
 
 
 def _runs_like_time(column: Column, leading: bool = False) -> bool:

@@ -66,6 +66,14 @@ def _as_gaps(values: Floats, marker: float, notes: list[str]) -> Floats:
     return np.where(values == marker, np.nan, values)
 
 
+def in_times(times: Floats) -> float | None:
+    """A value such as -999 that stands out of order among times that are not negative."""
+    low = float(np.fmin.reduce(times))
+    if not (low <= -99 and _is_usual(low)):
+        return None
+    return low if (times[1:] == low).any() and not ((times < 0) & (times != low)).any() else None
+
+
 def _is_usual(value: float) -> bool:
     return abs(value) >= 1e30 or bool(_USUAL.fullmatch(f"{value:.7g}"))
 

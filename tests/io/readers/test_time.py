@@ -213,6 +213,17 @@ def test_a_repeated_stamp_is_kept(read):
     assert (series.dt, series.time[39], series.time[40]) == (None, 39, 39)
 
 
+@pytest.mark.parametrize("marker", [-999, 1e36])
+def test_a_marker_is_no_time(read, marker):
+    series = read(table("t,x", [*range(40), marker, *range(41, 80)]))
+    assert_array_equal(series.values, np.where(np.arange(80) == 40, NAN, X))
+
+
+def test_a_day_or_an_age_that_rows_share_is_not_the_time(read):
+    for name, cells in ("date", ["2020-01-01"] * 80), ("date", np.repeat(stamps("%F", "D"), 30)), ("age", X[::-1]):
+        assert read(table(f"elapsed,{name},x", [f"{k / 2},{cells[k]}" for k in range(80)]), column="x").dt == 0.5
+
+
 def test_trading_days(read):
     assert "Only weekdays" in read(table("date,x", stamps("%F", "B"))).notes[-1]
     assert len(read(table("date,x", stamps("%F", "D"))).notes) == 1
