@@ -45,7 +45,8 @@ def test_reading(race, tmp_path, form):
     frame.to_csv(path, index=False, na_rep="NA", **keywords)
     values = read_series(path).values
     np.testing.assert_allclose(values[~np.isnan(values)], frame[columns[-1]].dropna(), rtol=1e-15)
-    ours, theirs = lambda: read_series(path), lambda: pd.read_csv(path, **keywords)
+    dates = [name for name in columns if name == "date"]
+    ours, theirs = lambda: read_series(path), lambda: pd.read_csv(path, parse_dates=dates, **keywords)
     race(f"{ROWS:,} rows: {form.replace('-', ' ')}", ours, "`pandas.read_csv`", theirs, at_most=3, rounds=3)
     path.unlink()
 

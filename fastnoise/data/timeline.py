@@ -39,12 +39,11 @@ def timeline(
         counter: whether the stamps number rows or frames, so that they are never rounded and any may be skipped.
     """
     whole, descending, notes = breaks is None or len(breaks) == 2, False, []
-    if whole and (stamps[1:] > stamps[:-1]).all():
-        (rows, parts, told, left), repeats = Order(None, None), 0
+    rises = np.count_nonzero(stamps[1:] > stamps[:-1]) if whole else 0
+    if whole and (rises == len(stamps) - 1 or (values is None and (stamps[1:] >= stamps[:-1]).all())):
+        (rows, parts, told, left), repeats = Order(None, None), len(stamps) - 1 - int(rises)
     else:
-        if whole:
-            up, down = np.count_nonzero(stamps[1:] > stamps[:-1]), np.count_nonzero(stamps[1:] < stamps[:-1])
-            descending = bool(up < FEW_TURNS * down)
+        descending = bool(whole and rises < FEW_TURNS * np.count_nonzero(stamps[1:] < stamps[:-1]))
         if descending:
             stamps, values = stamps[::-1], None if values is None else values[::-1]
         rows, parts, told, left = in_order(stamps, None if whole else breaks, values)
@@ -129,9 +128,11 @@ def _even_segments(stamps: NDArray[Any], breaks: Ints, literal: bool, counter: b
         return None
     t, dated = _elapsed(stamps), stamps.dtype.kind in "mM"
     steps, noise = np.diff(t)[inner], 4 * float(np.spacing(max(t.max(), -t.min())))
-    found = None if dated and steps.min() >= 27 * SECONDS["day"] else _multiples(steps, noise, 0.0)
-    if counter and steps.min() == 1 and not (steps % 1).any():
+    found: tuple[float, float, Floats] | None = None
+    if counter and steps.min() == 1 and (steps == np.rint(steps)).all():
         found = 1.0, 0.0, steps
+    elif not (dated and steps.min() >= 27 * SECONDS["day"]):  # those may be months
+        found = _multiples(steps, noise, 0.0)
     if found is None and (line := _on_one_grid(stamps, breaks, inner, literal)):
         return line
     if (found := found or _multiples(steps, noise, _ROUNDING if literal else _JITTER)) is None:
@@ -151,7 +152,10 @@ def _even_segments(stamps: NDArray[Any], breaks: Ints, literal: bool, counter: b
 
 
 def _multiples(steps: Floats, noise: float, slack: float) -> tuple[float, float, Floats] | None:
-    """The step that all are whole multiples of, to `slack` of it; its error; and the multiples."""
+    """The step that all are whole multiples of, to `slack` of it; its error; and the multiples, unless all are 1."""
+    least, most = float(steps.min()), float(steps.max())
+    if most - least <= noise + 1e-9 * least:
+        return (least + most) / 2, max(noise, 1e-13 * least, most - least), np.ones(0)
     probe = steps[:: len(steps) // _PROBE | 1]
     short = probe[probe < 1.5 * np.quantile(probe, _SINGLES / 2)]
     multiples = np.rint(steps / short.mean())

@@ -95,9 +95,10 @@ def _axis(table: Table, clock: Candidate, series: list[Column], tracks: Tracks |
         rows, breaks, labels = slice(None) if keep.all() else keep, None, None
         if tracks is not None:
             rows, breaks, labels = tracks.among(keep, stamps)
+        times = stamps.values[rows]
         if str(options.group).lower() != "none" or options.group is None:
-            refuse_long_layout(table, stamps.values, rows, breaks, [*series, *clock.columns], tracks)
-        line = timeline(stamps.values[rows], breaks, values[rows], counter=clock.rank == COUNTER)
+            refuse_long_layout(table, times, rows, breaks, [*series, *clock.columns], tracks)
+        line = timeline(times, breaks, values[rows], counter=clock.rank == COUNTER)
     except UnevenSampling as error:
         raise UnevenSampling(
             f"{clock} cannot tell the time: {error}. Name another with {how('time_column')}, tell series apart with "

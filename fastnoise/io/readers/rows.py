@@ -18,6 +18,7 @@ from fastnoise.io.readers.splitting import SINGLE, SPACE, Splitter, is_comment
 
 # Before pandas 3.1, parsing to the last bit takes three times as long; it is done up to this size.
 _EXACT_BYTES = 1 << 22
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,9})?)?)?", re.ASCII)
 _MISSING = sorted(
     {form for word in cells.MISSING_WORDS for form in (word, word.lower(), word.upper()) if form}
     | {"*" * count for count in range(1, 21)}
@@ -55,13 +56,18 @@ class Parser:
                     self.text.add(index)
         # pandas' quick parser counts leading zeros among the 17 digits that it keeps.
         self.exact = any(re.match(r"-?0?[.,]0{7}0*[1-9]", cell) for row in rows for cell in row)
+        iso = [index for index in self.text if rows and all(_ISO.fullmatch("".join(row[index:][:1])) for row in rows)]
         words = [marker for marker in profile.markers if not cells.marker_values([marker])]
         self.settings: dict[str, Any] = {
             "sep": r"\s+" if self.spaced else splitter.separator,
             "decimal": "," if decimal == "," != splitter.separator else ".",
             # Between spaces, an empty cell can only come from a short row, which must be looked at.
             "na_values": [*_MISSING, *words, *([] if self.spaced else [""])],
-            "dtype": dict.fromkeys(range(width) if decimal == "," == splitter.separator else self.text, object),
+            "dtype": dict.fromkeys(
+                {*(range(width) if decimal == "," == splitter.separator else self.text)} - {*iso}, object
+            ),
+            "parse_dates": iso,
+            "date_format": "ISO8601",
             "skipinitialspace": any(splitter.separator + " " in line or line[0] == " " for line in sample),
             "skip_blank_lines": splitter.separator != SINGLE,
         }
@@ -95,7 +101,8 @@ class Parser:
         except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
             self.failure = str(error).split("C error: ")[-1].strip()
             return None
-        return [column.to_numpy(None if column.dtype.kind in "iuf" else object) for _, column in frame.items()]
+        plain = [isinstance(dtype, np.dtype) and dtype.kind in "iufM" for dtype in frame.dtypes]
+        return [frame[k].to_numpy(None if plain[k] else object) for k in range(self.width)]
 
     def _passing_over(self, above: bytes) -> dict[str, Any] | None:
         """Settings that take the last of these lines as a header, if pandas can; `skiprows` would slow it."""

@@ -51,17 +51,17 @@ class Tracks:
         order, breaks = grouped(self.codes[rows])
         if order is not None:
             rows = order if keep.all() else rows[order]
-        codes = self.codes[rows]
-        if self.guessed and self.framed and stamps is not None:
+        if self.guessed and self.framed and stamps is not None and not _rise(stamps.values[rows], breaks):
+            codes = self.codes[rows]
             # Where a tracker lets tracks split or merge, two spots of one frame share a label.
-            forked = np.isin(codes, codes[_twice(stamps.values[rows], codes, breaks)])
+            forked = np.isin(codes, codes[_twice(stamps.values[rows], codes)])
             if 0 < forked.sum() < len(codes) / 2:
                 count = len(np.unique(codes[forked]))
                 stamps.notes.append(
                     f"Tracks with two spots in a frame split or merge, and were left out: {count:,} in all."
                 )
                 return self.among(keep & ~np.isin(self.codes, codes[forked]))
-        return rows, breaks, self.labels[codes[breaks[:-1]]]
+        return rows, breaks, self.labels[self.codes[breaks[:-1] if isinstance(rows, slice) else rows[breaks[:-1]]]]
 
     def unit_of(self, column: Column, notes: list[str]) -> str | None:
         """trackpy and saspt write their positions in pixels, and do not say so."""
@@ -74,6 +74,9 @@ class Tracks:
 def _codes(column: Column, guessed: bool = False) -> tuple[Ints, NDArray[Any]]:
     import pandas as pd
 
+    if column.data.dtype.kind == "i" and 0 <= column.data.min() <= column.data.max() < 4 * len(column.data):
+        used = np.bincount(column.data) > 0  # several times as quick as hashing
+        return column.data if used.all() else (used.cumsum() - 1)[column.data], np.flatnonzero(used)
     if column.kind == cells.NUMBER and (guessed or column.data.dtype.kind != "O"):
         data = column.numbers if column.data.dtype.kind == "O" else column.data
         # Trackers give -1 to spots that are in no track.
@@ -90,12 +93,14 @@ def _codes(column: Column, guessed: bool = False) -> tuple[Ints, NDArray[Any]]:
     return again[codes], labels
 
 
-def _twice(stamps: NDArray[Any], codes: Ints, breaks: Ints | None = None) -> Bools:
-    """The rows whose code and stamp an earlier row has. `breaks` lie between the codes, if those are in order."""
+def _rise(stamps: NDArray[Any], breaks: Ints | None) -> bool:
+    return bool(((stamps[1:] > stamps[:-1]) | ~within(breaks, len(stamps))).all())
+
+
+def _twice(stamps: NDArray[Any], codes: Ints) -> Bools:
+    """The rows whose code and stamp an earlier row has."""
     import pandas as pd
 
-    if breaks is not None and ((stamps[1:] > stamps[:-1]) | ~within(breaks, len(stamps))).all():
-        return np.zeros(len(stamps), bool)
     return pd.Index(pd.factorize(stamps)[0] * (codes.max() + 2) + codes).duplicated()
 
 
@@ -138,8 +143,10 @@ def find_tracks(table: Table, series: list[Column], options: Options, notes: lis
     tracks = Tracks(columns, codes, labels, guessed, framed)
     # The clocks are told by how they run within the first tracks.
     rows, breaks, _ = tracks.among(codes < np.bincount(codes + 1)[1:].cumsum().searchsorted(_PROBE) + 1)
+    rows = np.arange(breaks[-1]) if isinstance(rows, slice) else rows
+    probe = rows[:_PROBE], within(breaks, breaks[-1])[: _PROBE - 1]
     for column in table.columns:
-        column.probe = np.arange(len(codes))[rows][:_PROBE], within(breaks, breaks[-1])[: _PROBE - 1]
+        column.probe = probe
     return tracks
 
 
@@ -152,13 +159,15 @@ def refuse_long_layout(
     table: Table, stamps: NDArray[Any], rows: Any, breaks: Ints | None, used: list[Column], tracks: Tracks | None
 ) -> None:
     """Stamps may be rounded or repeated; but not if a further label tells apart all the rows that share one."""
-    used, stamps = [*used, *(tracks.columns if tracks else ())], stamps[rows]
+    if _rise(stamps, breaks):
+        return
+    used = [*used, *(tracks.columns if tracks else ())]
     others = [c for c in table.columns if c not in used and c.kind in (cells.WORD, cells.NUMBER)]
     others = [column for column in others if column.kind == cells.WORD or _is_whole(column)]
     if not others and not tracks:
         return
     codes = np.zeros(len(stamps), np.int64) if tracks is None else tracks.codes[rows]
-    if _twice(stamps, codes, np.array([0, len(stamps)]) if breaks is None else breaks).mean() < _SHARED:
+    if _twice(stamps, codes).mean() < _SHARED:
         return
     for column in others:
         more, labels = _codes(column)
