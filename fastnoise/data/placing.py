@@ -92,7 +92,9 @@ def at_stamps(source: Source, rows: Rows, dt: float | None) -> Source:
     if rows.whole is not False and isinstance(source.parts[0], np.ndarray):
         values = (source.read(0, len(source)).reshape(-1, count).T if rows.whole is None else rows.whole)[picked]
     try:
-        line = timeline(stamps.values[picked], breaks, values, counter=counter)
+        line = timeline(
+            stamps.values[picked], breaks, values, computed=stamps.values.dtype.kind not in "mM", counter=counter
+        )
     except UnevenSampling as error:
         raise ValueError(
             f"the times of y cannot be used: {error}. Give a list of segments, or y's values and dt"

@@ -91,12 +91,15 @@ class _Steps:
     breaks: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # the rows that absent ones follow
 
 
-def even_grid(stamps: NDArray[Any]) -> Timeline:
-    """The even grid under finite numbers, datetime64 or timedelta64 that never fall; or else `UnevenSampling`."""
+def even_grid(stamps: NDArray[Any], rounded: bool = True) -> Timeline:
+    """The even grid under finite numbers, datetime64 or timedelta64 that never fall; or else `UnevenSampling`.
+
+    Unless they may be `rounded`, they must lie on it exactly.
+    """
     if len(stamps) < 2 or stamps[0] == stamps[-1]:
         raise UnevenSampling("one stamp gives no step")
     with np.errstate(over="ignore"):  # a step that is endlessly many others leaves too many gaps
-        return _clock_grid(stamps) if stamps.dtype.kind in "mM" else _number_grid(stamps)
+        return _clock_grid(stamps, rounded) if stamps.dtype.kind in "mM" else _number_grid(stamps, rounded)
 
 
 def show(stamp: Any) -> str:
@@ -108,9 +111,9 @@ def show(stamp: Any) -> str:
     return f"{stamp:.15g}"
 
 
-def _number_grid(stamps: NDArray[Any]) -> Timeline:
+def _number_grid(stamps: NDArray[Any], rounded: bool) -> Timeline:
     t = np.asarray(stamps, dtype=np.float64)
-    found = _steps(t, stamps, None)
+    found = _steps(t, stamps, None if rounded else 0.0)
     dt = shortest(found.step, found.error)
     time = t
     if found.slots is not None or found.inexact:
@@ -120,7 +123,7 @@ def _number_grid(stamps: NDArray[Any]) -> Timeline:
     return Timeline(dt, None, time, found.slots, inexact=found.inexact, notes=_notes(found, stamps))
 
 
-def _clock_grid(stamps: NDArray[Any]) -> Timeline:
+def _clock_grid(stamps: NDArray[Any], rounded: bool) -> Timeline:
     if stamps.dtype.kind == "M":
         if (grid := _calendar_grid(stamps)) is not None:
             return grid
@@ -134,7 +137,7 @@ def _clock_grid(stamps: NDArray[Any]) -> Timeline:
     common = np.gcd(common, np.gcd.reduce(ticks[:8192])) / per_second
     quanta = (3600, 60, *(10.0**-power for power in range(10)))
     quantum = next(q for q in quanta if (common >= q * 0.999 and _whole(common / q)) or q == quanta[-1])
-    found = _steps(ticks / per_second, stamps, 0.0 if quantum > 60 else quantum)
+    found = _steps(ticks / per_second, stamps, quantum if rounded and quantum <= 60 else 0.0)
     dt, unit = in_clock_units(found.step, found.error)
     time = stamps
     if found.slots is not None or found.inexact:

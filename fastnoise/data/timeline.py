@@ -28,6 +28,7 @@ def timeline(
     values: NDArray[Any] | None = None,
     *,
     literal: bool = False,
+    computed: bool = False,
     counter: bool = False,
 ) -> Timeline:
     """Where rows with these finite stamps lie in time. Nothing is interpolated.
@@ -36,6 +37,7 @@ def timeline(
         breaks: between the segments of the rows.
         values: of the rows, to know copies of a row by.
         literal: whether the user gave the stamps as the times, so that jitter in them is meant.
+        computed: whether they were never written as text, so that coarse rounding is unlikely.
         counter: whether the stamps number rows or frames, so that they are never rounded and any may be skipped.
     """
     whole, descending, notes = breaks is None or len(breaks) == 2, False, []
@@ -50,7 +52,7 @@ def timeline(
         stamps = stamps if rows is None else stamps[rows]
         repeats = int(np.count_nonzero(within(parts, len(stamps)) & (stamps[1:] == stamps[:-1])))
     if parts is None and not (counter and not repeats and len(stamps) > 1):
-        line = _of_one(stamps, literal)
+        line = _of_one(stamps, literal, computed)
     else:
         ends = np.array([0, len(stamps)]) if parts is None else parts
         line = (None if repeats else _even_segments(stamps, ends, literal, counter)) or uneven(stamps, ends)
@@ -76,7 +78,7 @@ def uneven(stamps: NDArray[Any], breaks: Ints | None = None) -> Timeline:
     return Timeline(None, unit, stamps if stamps.dtype.kind == "M" else stamps / _SECOND / SECONDS[unit], breaks=breaks)
 
 
-def _of_one(stamps: NDArray[Any], literal: bool) -> Timeline:
+def _of_one(stamps: NDArray[Any], literal: bool, computed: bool = False) -> Timeline:
     if len(stamps) < 2:
         raise UnevenSampling("one stamp gives no step")
     if stamps[0] == stamps[-1]:
@@ -84,7 +86,9 @@ def _of_one(stamps: NDArray[Any], literal: bool) -> Timeline:
     if not (literal and _surely_uneven(stamps)):
         with contextlib.suppress(UnevenSampling):
             grid = even_grid(stamps)
-            if not literal or _is_meant(grid, stamps):
+            if (literal or computed) and grid.inexact == "rounded" and not _only_rounded(grid, stamps):
+                grid = even_grid(stamps, rounded=False)
+            if not literal or (grid.inexact != "jittered" and len(grid.time) <= _LITERAL_STRETCH * len(stamps)):
                 return grid
     return uneven(stamps)
 
@@ -109,12 +113,8 @@ def _surely_uneven(stamps: NDArray[Any]) -> bool:
     return bool(scattered or paused or np.ptp(_elapsed(stamps[[0, -1]])) > _LITERAL_STRETCH * usual * len(stamps))
 
 
-def _is_meant(grid: Timeline, stamps: NDArray[Any]) -> bool:
-    """Whether times that a user gave can only be this grid, rounded."""
-    if grid.inexact == "jittered" or len(grid.time) > _LITERAL_STRETCH * len(stamps):
-        return False
-    if not grid.inexact:
-        return True
+def _only_rounded(grid: Timeline, stamps: NDArray[Any]) -> bool:
+    """Whether the stamps' own steps cannot well be meant, as those of a week of six days are."""
     steps = np.diff(_elapsed(stamps[-200:])) / (1 if grid.slots is None else np.diff(grid.slots[-200:]))
     spread, rhythms = np.ptp(steps) / steps.mean(), range(2, 13)
     if len(stamps) < 100:

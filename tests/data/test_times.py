@@ -64,16 +64,13 @@ def test_absent_rows_are_gaps_unless_they_are_most():
         EVEN + RNG.uniform(-0.005, 0.005, 6000),
         EVEN + np.arange(6000) // 100 * 500,
         EVEN + np.repeat(RNG.exponential(5, 60).cumsum(), 100),
-        np.tile([1, 2], 3000).cumsum() * 0.37,
+        np.tile([1, 1.7], 3000).cumsum(),
         np.repeat(np.arange(3000.0), 2),
     ],
     ids=["exponential", "jitter", "long pauses", "bursts", "pairs", "repeats"],
 )
 def test_uneven_times_are_kept_and_not_copied(times):
     source = as_source(Y, times)
-    if source.times is None:  # pairs lie on a grid, with every third place absent
-        assert_allclose(source.about.time[~np.isnan(held(source))], times)
-        return
     assert source.about.dt is None
     assert_array_equal(source.times, times)
     assert np.shares_memory(source.times, times)

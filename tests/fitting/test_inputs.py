@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.polynomial import Polynomial
@@ -61,6 +62,32 @@ def test_a_mask_is_a_gap_and_the_input_is_untouched(counts, method):
     gappy[hidden] = np.nan
     assert fn.fit(masked, dt=1, method=method).params == fn.fit(gappy, dt=1, method=method).params
     np.testing.assert_array_equal(gappy, np.where(hidden, np.nan, counts))
+
+
+def test_even_times_give_the_result_of_dt(counts):
+    kept = np.arange(len(counts)) % 7 != 3
+    expected, times = fn.fit(np.where(kept, counts, np.nan), dt=0.1).params, np.arange(len(counts)) * 0.1
+    order = np.random.default_rng(0).permutation(np.flatnonzero(kept))
+    assert fn.fit(counts[order], times=times[order]).params == expected
+    assert fn.fit(pd.Series(counts)[kept], dt=0.1).params == expected
+    assert fn.fit(xr.DataArray(counts, {"time": times})[kept]).params == expected
+
+
+def test_dt_overrules_a_plain_index_that_is_uneven(counts):
+    y = pd.Series(counts, np.random.default_rng(0).exponential(size=len(counts)).cumsum())
+    assert fn.fit(y, dt=1).params == fn.fit(counts, dt=1).params
+    assert fn.fit_each([y], dt=1).equals(fn.fit_each([counts], dt=1))
+
+
+def test_each_series_at_its_times(counts):
+    paths, times = counts.reshape(4, -1), np.arange(5000) * 0.1
+    expected = fn.fit_each(paths, dt=0.1)
+    for rows in times, np.tile(times, (4, 1)), [times + k for k in range(4)]:
+        assert fn.fit_each(paths, times=rows).equals(expected)
+    assert fn.fit_each(xr.DataArray(paths.T, {"time": times}, ("time", "member"))).equals(expected)
+    assert "one time for each" in fn.fit_each([paths[0], paths[1, 1:]], times=times)["error"][1]
+    with pytest.raises(ValueError, match="differ in number"):
+        fn.fit_each(paths, times=[times] * 3)
 
 
 def test_dt_comes_from_a_time_index(counts):
