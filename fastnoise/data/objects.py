@@ -18,9 +18,10 @@ from fastnoise.data import conventions
 from fastnoise.data.conventions import Attributes
 from fastnoise.data.names import CERTAIN, LIKELY, Named
 from fastnoise.data.series import Series
-from fastnoise.data.stamps import Stamps, stamps_of
+from fastnoise.data.stamps import SINCE, Stamps, stamps_of
 
 SHAPES = "give one series, a (paths, n) array or a list of segments"
+_BESIDE = ("time", "Time", "times", "t", "timestamp", "timestamps")  # a group may be too large to search
 
 
 @dataclass(eq=False)
@@ -84,7 +85,7 @@ def unwrap(y: Any, dt: float | None = None) -> Rows:
         return _xarray(y, dt)
     if is_a(y, "netCDF4", "Variable"):
         return _netcdf(y, dt)
-    if is_a(y, "h5py", "Dataset"):
+    if hasattr(y, "attrs") and hasattr(y, "file") and hasattr(y, "dims"):  # of h5py, or of a library that mimics it
         return _hdf5(y, dt)
     if hasattr(y, "as_series"):  # a stored run
         return Rows(y.as_series())
@@ -193,7 +194,7 @@ def _timing(times: Any, name: Any, attributes: Attributes | None = None) -> Rows
     except ValueError:  # labels
         return nothing
     dated = stamps.values.dtype.kind in "mM" or stamps.origin is not None
-    sure = dated or Named(name).time_rank >= LIKELY or " since " in (conventions.unit_of(attributes or {}) or "")
+    sure = dated or Named(name).time_rank >= LIKELY or bool(SINCE.search(conventions.unit_of(attributes or {}) or ""))
     return replace(nothing, stamps=stamps, sure=sure, partial=not dated and Named(name).time_rank == LIKELY)
 
 
@@ -305,7 +306,7 @@ def _hdf5(y: Any, dt: float | None) -> Rows:
             raise ValueError("this run is unfinished; run the same `fastnoise simulate` command again to finish it")
         return Rows(Series(y, *conventions.stated_step(levels, None, [])))
     netcdf, axes = "_NCProperties" in levels[-1], []
-    beside = [name for name in (y.parent if y.name else ()) if Named(name).time_rank == CERTAIN]
+    beside = [name for name in _BESIDE if y.name and name in y.parent]
     for length, dim in zip(y.shape or (), y.dims, strict=False):
         label, timings = dim.label, []
         # An array that only stands beside y may be meant for something else, so a dt overrules it.

@@ -134,7 +134,7 @@ class Source:
         if time is None or len(time) < 2:
             return False
         if len(time) != len(self):  # of the first segment alone
-            return bool(time[-1] < time[0])
+            return bool(time[1] < time[0])
         return bool((time[self.breaks[1:] - 1] < time[self.breaks[:-1]]).any())
 
     def clock(self, dt: float) -> Clock:

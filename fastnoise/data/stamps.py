@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -19,6 +20,7 @@ from fastnoise.data.timeaxis import Timeline, UnevenSampling, even_grid
 
 Dates = NDArray[np.datetime64]
 
+SINCE = re.compile(r"\s+since\s+", re.I)
 EPOCH = np.datetime64("1970-01-01", "us")
 _EPOCH_ORDINAL = 2440588  # its Julian day number
 _DAY = 86400
@@ -88,7 +90,7 @@ def stamps_of(values: NDArray[Any], name: str | None, attributes: Attributes) ->
     """For a coordinate, whose unit may be such as "hours since 1900-01-01"."""
     if values.dtype.kind in "mM":
         return Stamps(values)
-    step, since, start = (unit_of(attributes) or "").partition(" since ")
+    step, *since = SINCE.split(unit_of(attributes) or "", 1)
     named = Named(name, step or None)
     if not since:
         return Stamps(values, named.time_unit, age=named.is_age)
@@ -97,9 +99,12 @@ def stamps_of(values: NDArray[Any], name: str | None, attributes: Attributes) ->
         return Stamps(values, unit or step)
     import cftime
 
+    # cftime silently passes over an hour with no minutes, and a zone with no sign.
+    start = re.sub(r"(?<=\d[T ])(\d\d?)$", r"\1:00", since[0].strip())
+    start = re.sub(r"(:\d[\d.]*) +(\d\d?:\d\d)$", r"\1 +\2", start)
     try:
         with warnings.catch_warnings(action="ignore"):  # of years that CF does not allow
-            origin = cftime.num2date(0, f"seconds since {start.strip()}", calendar)
+            origin = cftime.num2date(0, f"seconds since {start}", calendar)
     except (ValueError, TypeError, OverflowError):
         return Stamps(values, unit, [f"The dates of {step} since {start} are not known, so the times stay numbers."])
     if origin.calendar not in _YEAR_DAYS:

@@ -181,5 +181,6 @@ def test_any_series_gets_a_result_or_a_refusal_and_no_unflagged_nan(shape, n, no
     except ValueError as error:
         assert "give" in str(error)
     else:
-        assert np.isfinite(values(fit.stderr)).all() or fit.flags & {"not_converged", "noise_only"}
+        free = "free diffusion" in fit.verdicts.get("too_short", "")  # which says what it cannot give
+        assert np.isfinite(values(fit.stderr)).all() or free or fit.flags & {"not_converged", "noise_only"}
         assert all(flag in str(fit) for flag in fit.to_dict()["flags"])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastnoise._types import Bools, Ints
 from fastnoise.data.names import CERTAIN, Named
-from fastnoise.data.ordering import grouped, within
+from fastnoise.data.ordering import FEW_TURNS, grouped, within
 from fastnoise.data.stamps import Stamps
 from fastnoise.io.readers import cells
 from fastnoise.io.readers.options import Options, how
@@ -158,7 +158,7 @@ def _is_whole(column: Column) -> bool:
 def refuse_long_layout(
     table: Table, stamps: NDArray[Any], rows: Any, breaks: Ints | None, used: list[Column], tracks: Tracks | None
 ) -> None:
-    """Stamps may be rounded or repeated; but not if a further label tells apart all the rows that share one."""
+    """Stamps may be rounded, repeated or unsorted; but not if a further label accounts for that."""
     if _rise(stamps, breaks):
         return
     used = [*used, *(tracks.columns if tracks else ())]
@@ -167,17 +167,22 @@ def refuse_long_layout(
     if not others and not tracks:
         return
     codes = np.zeros(len(stamps), np.int64) if tracks is None else tracks.codes[rows]
-    if _twice(stamps, codes).mean() < _SHARED:
-        return
-    for column in others:
+    shared = _twice(stamps, codes).mean() >= _SHARED
+    back = (stamps[1:] < stamps[:-1]) & within(breaks, len(stamps))
+    for column in others if shared or 0 < back.mean() < FEW_TURNS else ():
         more, labels = _codes(column)
-        if 1 < len(labels) <= len(more) / 3 and not _twice(stamps, codes * (len(labels) + 1) + more[rows] + 1).any():
+        changes = np.diff(more := more[rows]) != 0
+        if not (
+            1 < len(labels) <= len(more) / 3 and (shared or (changes[back].all() and changes.sum() < 2 * len(labels)))
+        ):
+            continue
+        if not _twice(stamps, codes * (len(labels) + 1) + more + 1).any():
             group = ",".join(str(c.name or c.position) for c in (column, *(tracks.columns if tracks else ())))
             raise ValueError(
-                f"rows share their stamps, and are told apart by {column}; to read a track for each of its "
+                f"rows share their stamps or turn back in time, and are told apart by {column}; to read a track for each of its "
                 f"{len(labels):,} labels give {how('group', group)}, or for one series {how('group', 'none')}"
             )
-    if tracks and tracks.guessed and tracks.framed:
+    if shared and tracks and tracks.guessed and tracks.framed:
         raise ValueError(
             f"many tracks in {cells.clip(tracks.name)} have several spots in a frame; if the table joins several "
             f"films, add a column that tells them apart, and give both to {how('group')}"

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fastnoise.data import conventions
 from fastnoise.data.names import CERTAIN, LIKELY, Named
 from fastnoise.data.series import Series
-from fastnoise.data.stamps import stamps_of
+from fastnoise.data.stamps import SINCE, stamps_of
 from fastnoise.io.readers import cells, span
 from fastnoise.io.readers.assemble import assemble, counted, settle_step
 from fastnoise.io.readers.clock import DATENUM_ZERO
@@ -143,7 +143,7 @@ def _find(key: str | int, arrays: list[Variable], keyword: str) -> Variable:
 
 def _time_rank(variable: Variable) -> int:
     unit = conventions.unit_of(variable.attributes) or ""
-    if variable.dtype.kind in "mM" or " since " in unit:
+    if variable.dtype.kind in "mM" or SINCE.search(unit):
         return CERTAIN
     probe = Named(_last_name(variable))
     return probe.time_rank or LIKELY * (probe.words in (["yr"], ["mon"], ["mo"]))
@@ -286,7 +286,7 @@ def _matrix(container: Container, variable: Variable, along: int, notes: list[st
 def _time_column(container: Container, variable: Variable) -> Column:
     values = _values(container, variable, Ellipsis, []).ravel()
     column = Column(values, 0, _last_name(variable), conventions.unit_of(variable.attributes), noun="variable")
-    if " since " in (column.unit or "") and values.dtype.kind in "iuf":
+    if SINCE.search(column.unit or "") and values.dtype.kind in "iuf":
         column.stamps = stamps_of(values, column.name, variable.attributes)
     return column
 

@@ -90,6 +90,13 @@ def test_any_other_label_is_offered(read, order):
     assert_array_equal(series.segments[series.labels.tolist().index("south")].values, SPOTS["x"][40:80])
 
 
+def test_tracks_that_share_no_stamp_are_not_sorted_into_one(read):
+    spots = SPOTS.assign(frame=SPOTS["frame"] + SPOTS["id"] * 37 % 61 * 100)
+    with pytest.raises(ValueError, match="--group cell"):
+        read(csv(spots, id="cell"), column="x")
+    check(read(csv(spots, id="cell"), column="x", group="cell"), 1, spots)
+
+
 def test_tracks_of_several_films(read):
     content = csv(pd.concat([SPOTS.assign(film="a"), SPOTS.assign(film="b", x=-SPOTS["x"])]), id="particle")
     with pytest.raises(ValueError, match="--group film,particle"):
