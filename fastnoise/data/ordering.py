@@ -48,13 +48,13 @@ def in_order(stamps: NDArray[Any], breaks: Ints | None, values: NDArray[Any] | N
     back, rows, ordered = inner & (stamps[1:] < stamps[:-1]), None, stamps
     if turns := int(np.count_nonzero(back)):
         # A stable sort is quick only on rows that are nearly in order, and is needed only for ties.
-        rows = _sorted(stamps, breaks, stable=turns < FEW_TURNS * len(stamps))
+        rows = sorted_within(stamps, breaks, stable=turns < FEW_TURNS * len(stamps))
         ordered = stamps[rows]
     tied = np.flatnonzero(inner & (ordered[1:] == ordered[:-1]))
-    notes = (f"The rows were not in the order of time, which turns back {turns:,} times, so they were sorted.",)
+    notes = ("The rows were not in the order of time, so they were sorted.",)
     if not len(tied):
         return Order(rows, breaks, notes[:turns])
-    rows = _sorted(stamps, breaks, stable=True) if turns else np.arange(len(stamps))
+    rows = sorted_within(stamps, breaks, stable=True) if turns else np.arange(len(stamps))
     earlier, later = rows[tied], rows[tied + 1]
     copies = values is not None and np.array_equal(values[earlier], values[later], equal_nan=True)
     if not (copies or (turns and _restarts(back, earlier, later))):
@@ -77,7 +77,8 @@ def in_order(stamps: NDArray[Any], breaks: Ints | None, values: NDArray[Any] | N
     return Order(np.delete(rows, tied), breaks, (note,), (earlier, tied - np.arange(len(tied))))
 
 
-def _sorted(stamps: NDArray[Any], breaks: Ints | None, stable: bool) -> Ints:
+def sorted_within(stamps: NDArray[Any], breaks: Ints | None, stable: bool) -> Ints:
+    """The order of the rows by their stamps, within each segment."""
     keys = stamps.view(np.int64) if stamps.dtype.kind in "mM" else stamps
     rows = np.argsort(keys, kind="stable" if stable else None)
     if breaks is None:

@@ -13,7 +13,7 @@ from fastnoise.data.stamps import Stamps
 from fastnoise.data.timeaxis import Timeline, UnevenSampling
 from fastnoise.data.timeline import timeline
 from fastnoise.io.readers import cells, sentinels, span
-from fastnoise.io.readers.clock import COUNTER, GUESSED, Candidate, counts_rows, one_way, steps_of
+from fastnoise.io.readers.clock import COUNTER, GUESSED, Candidate, counts_rows, is_label, one_way, steps_of
 from fastnoise.io.readers.options import Options, how
 from fastnoise.io.readers.table import Column, Table
 from fastnoise.io.readers.tracks import Tracks, refuse_long_layout
@@ -112,6 +112,14 @@ def _weigh_rivals(table: Table, found: list[Axis], series: list[Column], options
     axis, own = found[0], found[0].clock.columns[0]
     if axis.stamps.values.dtype.kind in "mM" or axis.clock.rank == CERTAIN:
         return
+    if axis.clock.rank == GUESSED and is_label(own):
+        key = own.name or own.position
+        doubt = (
+            f"{own} may label tracks rather than tell the time; give {how('group', key)} or {how('time_column', key)}"
+        )
+        if axis.line.dt is None or own.may_count:
+            raise ValueError(doubt)
+        axis.stamps.notes.append(f"The numbers in {doubt}.")
     if axis.clock.rank == LIKELY:
         rivals = [other.clock.columns[0] for other in found[1:] if other.clock.rank == LIKELY]
         rivals = [c for c in rivals if c.kind == cells.NUMBER and len(c.words) <= len(own.words) and _differ(own, c)]

@@ -83,7 +83,9 @@ def find_clocks(table: Table, series: list[Column], tracks: Tracks | None, optio
         # Whole numbers with no telling name may well be a count, if something else runs as time does.
         own, others = clock.columns[0], (other.columns[0] for other in found if other.rank == GUESSED)
         finer = own.numbers[0] in (0, 1) and any(not _is_whole(other) and _runs_like_time(other) for other in others)
-        if (tracks and (frames or own.may_count) and _is_whole(own)) or (counts_rows(own) and (frames or finer)):
+        if (_is_whole(own) and (frames or own.may_count) and (tracks or (frames and is_label(own)))) or (
+            counts_rows(own) and (frames or finer)
+        ):
             clock.rank = COUNTER
     found = sorted(frames + found + [c for c in counters if c not in frames], key=lambda c: -min(c.rank, LIKELY))
     if options.time_column is not None and not options.timeless:
@@ -194,6 +196,11 @@ def _is_shuffled(column: Column) -> bool:
 def _is_whole(column: Column) -> bool:
     with np.errstate(invalid="ignore"):
         return not (steps_of(column) % 1).any()
+
+
+def is_label(column: Column) -> bool:
+    """Whether whole numbers mostly stay the same from row to row, as those of tracks do."""
+    return _is_whole(column) and np.count_nonzero(steps := steps_of(column)) < len(steps) / 2
 
 
 def counts_rows(column: Column) -> bool:
@@ -356,7 +363,9 @@ def _read_parts(parts: dict[str, Column], options: Options) -> Stamps:
         packed = packed if np.fmax.reduce(packed) > 2400 else packed * 100
         seconds = packed // 10_000 * 3600 + packed // 100 % 100 * 60 + packed % 100
     if "clock" in parts:
-        seconds = _text_stamps(parts["clock"], options, notes) / np.timedelta64(1, "s")
+        if (clock := _text_stamps(parts["clock"], options, notes)).dtype.kind != "m":
+            raise ValueError(f"{parts['clock']} holds dates, not times of day; check {how('time_column')}")
+        seconds = clock / np.timedelta64(1, "s")
     if "date" in parts:
         date = parts["date"]
         packed_days = dates.from_packed(date.numbers) if date.kind == cells.NUMBER else None

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastnoise._types import Bools, Ints
 from fastnoise.data.names import CERTAIN, Named
-from fastnoise.data.ordering import FEW_TURNS, grouped, within
+from fastnoise.data.ordering import FEW_TURNS, grouped, sorted_within, within
 from fastnoise.data.stamps import Stamps
 from fastnoise.io.readers import cells
 from fastnoise.io.readers.options import Options, how
@@ -18,6 +18,7 @@ from fastnoise.io.readers.table import Column, Table
 
 _TRACKS = ("track", "particle", "trajectory", "traj")
 _PROBE = 5000  # rows
+_STRAY = 0.005  # of the rows, which a logger may write twice
 _SHARED = 0.3  # of the rows; if more have the stamp of another, several series may take turns
 
 
@@ -51,10 +52,15 @@ class Tracks:
         order, breaks = grouped(self.codes[rows])
         if order is not None:
             rows = order if keep.all() else rows[order]
-        if self.guessed and self.framed and stamps is not None and not _rise(stamps.values[rows], breaks):
+        if stamps is None or _rise(times := stamps.values[rows], breaks):
+            pass
+        elif _rise(times[order := sorted_within(times, breaks, stable=False)], breaks):
+            rows = order if isinstance(rows, slice) else rows[order]
+            stamps.notes.append("The rows of the tracks were not in the order of time, so they were sorted.")
+        elif self.guessed and self.framed:
             codes = self.codes[rows]
             # Where a tracker lets tracks split or merge, two spots of one frame share a label.
-            forked = np.isin(codes, codes[_twice(stamps.values[rows], codes)])
+            forked = np.isin(codes, codes[_twice(times, codes)])
             if 0 < forked.sum() < len(codes) / 2:
                 count = len(np.unique(codes[forked]))
                 stamps.notes.append(
@@ -172,15 +178,15 @@ def refuse_long_layout(
     for column in others if shared or 0 < back.mean() < FEW_TURNS else ():
         more, labels = _codes(column)
         changes = np.diff(more := more[rows]) != 0
-        if not (
-            1 < len(labels) <= len(more) / 3 and (shared or (changes[back].all() and changes.sum() < 2 * len(labels)))
-        ):
+        in_blocks = changes[back].all() and changes.sum() < 2 * len(labels)
+        if not (1 < len(labels) <= len(more) / 3 and (shared or in_blocks)):
             continue
-        if not _twice(stamps, codes * (len(labels) + 1) + more + 1).any():
+        if (in_blocks and back.any()) or _twice(stamps, codes * (len(labels) + 1) + more + 1).mean() < _STRAY:
             group = ",".join(str(c.name or c.position) for c in (column, *(tracks.columns if tracks else ())))
             raise ValueError(
-                f"rows share their stamps or turn back in time, and are told apart by {column}; to read a track for each of its "
-                f"{len(labels):,} labels give {how('group', group)}, or for one series {how('group', 'none')}"
+                f"rows share their stamps or turn back in time, and are told apart by {column}; to read a track "
+                f"for each of its {len(labels):,} labels give {how('group', group)}, "
+                f"or for one series {how('group', 'none')}"
             )
     if shared and tracks and tracks.guessed and tracks.framed:
         raise ValueError(

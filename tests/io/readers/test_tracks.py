@@ -97,6 +97,18 @@ def test_tracks_that_share_no_stamp_are_not_sorted_into_one(read):
     check(read(csv(spots, id="cell"), column="x", group="cell"), 1, spots)
 
 
+def test_animals_with_a_fix_written_twice_are_not_sorted_into_one(read):
+    times = RNG.exponential(size=(2, 40)).cumsum(1).round(3)
+    times[0, 5] = times[0, 4]
+    with pytest.raises(ValueError, match="--group animal"):
+        read(csv(pd.DataFrame({"animal": np.repeat(["a", "b"], 40), "t": times.ravel(), "x": SPOTS["x"][:80]})))
+
+
+def test_an_identifier_is_no_time(read):
+    with pytest.raises(ValueError, match=r"may label tracks.*--group cell"):
+        read(csv(SPOTS[["id", "x"]], id="cell"))
+
+
 def test_tracks_of_several_films(read):
     content = csv(pd.concat([SPOTS.assign(film="a"), SPOTS.assign(film="b", x=-SPOTS["x"])]), id="particle")
     with pytest.raises(ValueError, match="--group film,particle"):
