@@ -200,7 +200,7 @@ def _is_whole(column: Column) -> bool:
 
 def is_label(column: Column) -> bool:
     """Whether whole numbers mostly stay the same from row to row, as those of tracks do."""
-    return _is_whole(column) and np.count_nonzero(steps := steps_of(column)) < len(steps) / 2
+    return _is_whole(column) and int(np.count_nonzero(steps := steps_of(column))) < len(steps) / 2
 
 
 def counts_rows(column: Column) -> bool:

@@ -141,9 +141,11 @@ def _values(opened: Callable[[], _Element], at: int, shape: tuple[int, ...], tex
     element.skip_to(at)
     kind, data = element.part(min(8 * math.prod(shape), 1 << 31))
     element.check_sum()
+    if text and not data:  # as MATLAB may write blanks
+        return np.array([""])
     if kind == _UTF8:
-        kind, data, element.order = 18, bytearray(data.decode().encode("utf-32-le")), "<"
+        kind, data, element.order = 18, bytearray(data.decode(errors="replace").encode("utf-32-le")), "<"
     values = np.frombuffer(data, element.order + _TYPES[kind]).reshape(shape, order="F")
     if not text:
         return values
-    return np.array(["".join(map(chr, row)) for row in values.reshape(-1, shape[-1]).tolist()] if values.size else [""])
+    return np.array(["".join(map(chr, row)) for row in values.reshape(-1, shape[-1]).tolist()])
