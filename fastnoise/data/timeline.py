@@ -28,6 +28,7 @@ def timeline(
     values: NDArray[Any] | None = None,
     *,
     literal: bool = False,
+    computed: bool = False,
     counter: bool = False,
 ) -> Timeline:
     """Where rows with these finite stamps lie in time. Nothing is interpolated.
@@ -36,22 +37,22 @@ def timeline(
         breaks: between the segments of the rows.
         values: of the rows, to know copies of a row by.
         literal: whether the user gave the stamps as the times, so that jitter in them is meant.
+        computed: whether they were never written as text, so that coarse rounding is unlikely.
         counter: whether the stamps number rows or frames, so that they are never rounded and any may be skipped.
     """
     whole, descending, notes = breaks is None or len(breaks) == 2, False, []
-    if whole and (stamps[1:] > stamps[:-1]).all():
-        (rows, parts, told, left), repeats = Order(None, None), 0
+    rises = np.count_nonzero(stamps[1:] > stamps[:-1]) if whole else 0
+    if whole and (rises == len(stamps) - 1 or (values is None and (stamps[1:] >= stamps[:-1]).all())):
+        (rows, parts, told, left), repeats = Order(None, None), len(stamps) - 1 - int(rises)
     else:
-        if whole:
-            up, down = np.count_nonzero(stamps[1:] > stamps[:-1]), np.count_nonzero(stamps[1:] < stamps[:-1])
-            descending = bool(up < FEW_TURNS * down)
+        descending = bool(whole and rises < FEW_TURNS * np.count_nonzero(stamps[1:] < stamps[:-1]))
         if descending:
             stamps, values = stamps[::-1], None if values is None else values[::-1]
         rows, parts, told, left = in_order(stamps, None if whole else breaks, values)
         stamps = stamps if rows is None else stamps[rows]
         repeats = int(np.count_nonzero(within(parts, len(stamps)) & (stamps[1:] == stamps[:-1])))
     if parts is None and not (counter and not repeats and len(stamps) > 1):
-        line = _of_one(stamps, literal)
+        line = _of_one(stamps, literal, computed)
     else:
         ends = np.array([0, len(stamps)]) if parts is None else parts
         line = (None if repeats else _even_segments(stamps, ends, literal, counter)) or uneven(stamps, ends)
@@ -77,7 +78,7 @@ def uneven(stamps: NDArray[Any], breaks: Ints | None = None) -> Timeline:
     return Timeline(None, unit, stamps if stamps.dtype.kind == "M" else stamps / _SECOND / SECONDS[unit], breaks=breaks)
 
 
-def _of_one(stamps: NDArray[Any], literal: bool) -> Timeline:
+def _of_one(stamps: NDArray[Any], literal: bool, computed: bool = False) -> Timeline:
     if len(stamps) < 2:
         raise UnevenSampling("one stamp gives no step")
     if stamps[0] == stamps[-1]:
@@ -85,7 +86,9 @@ def _of_one(stamps: NDArray[Any], literal: bool) -> Timeline:
     if not (literal and _surely_uneven(stamps)):
         with contextlib.suppress(UnevenSampling):
             grid = even_grid(stamps)
-            if not literal or _is_meant(grid, stamps):
+            if (literal or computed) and grid.inexact == "rounded" and not _only_rounded(grid, stamps):
+                grid = even_grid(stamps, rounded=False)
+            if not literal or (grid.inexact != "jittered" and len(grid.time) <= _LITERAL_STRETCH * len(stamps)):
                 return grid
     return uneven(stamps)
 
@@ -110,12 +113,8 @@ def _surely_uneven(stamps: NDArray[Any]) -> bool:
     return bool(scattered or paused or np.ptp(_elapsed(stamps[[0, -1]])) > _LITERAL_STRETCH * usual * len(stamps))
 
 
-def _is_meant(grid: Timeline, stamps: NDArray[Any]) -> bool:
-    """Whether times that a user gave can only be this grid, rounded."""
-    if grid.inexact == "jittered" or len(grid.time) > _LITERAL_STRETCH * len(stamps):
-        return False
-    if not grid.inexact:
-        return True
+def _only_rounded(grid: Timeline, stamps: NDArray[Any]) -> bool:
+    """Whether the stamps' own steps cannot well be meant, as those of a week of six days are."""
     steps = np.diff(_elapsed(stamps[-200:])) / (1 if grid.slots is None else np.diff(grid.slots[-200:]))
     spread, rhythms = np.ptp(steps) / steps.mean(), range(2, 13)
     if len(stamps) < 100:
@@ -129,9 +128,11 @@ def _even_segments(stamps: NDArray[Any], breaks: Ints, literal: bool, counter: b
         return None
     t, dated = _elapsed(stamps), stamps.dtype.kind in "mM"
     steps, noise = np.diff(t)[inner], 4 * float(np.spacing(max(t.max(), -t.min())))
-    found = None if dated and steps.min() >= 27 * SECONDS["day"] else _multiples(steps, noise, 0.0)
-    if counter and steps.min() == 1 and not (steps % 1).any():
+    found: tuple[float, float, Floats] | None = None
+    if counter and steps.min() == 1 and (steps == np.rint(steps)).all():
         found = 1.0, 0.0, steps
+    elif not (dated and steps.min() >= 27 * SECONDS["day"]):  # those may be months
+        found = _multiples(steps, noise, 0.0)
     if found is None and (line := _on_one_grid(stamps, breaks, inner, literal)):
         return line
     if (found := found or _multiples(steps, noise, _ROUNDING if literal else _JITTER)) is None:
@@ -151,7 +152,10 @@ def _even_segments(stamps: NDArray[Any], breaks: Ints, literal: bool, counter: b
 
 
 def _multiples(steps: Floats, noise: float, slack: float) -> tuple[float, float, Floats] | None:
-    """The step that all are whole multiples of, to `slack` of it; its error; and the multiples."""
+    """The step that all are whole multiples of, to `slack` of it; its error; and the multiples, unless all are 1."""
+    least, most = float(steps.min()), float(steps.max())
+    if most - least <= noise + 1e-9 * least:
+        return (least + most) / 2, max(noise, 1e-13 * least, most - least), np.ones(0)
     probe = steps[:: len(steps) // _PROBE | 1]
     short = probe[probe < 1.5 * np.quantile(probe, _SINGLES / 2)]
     multiples = np.rint(steps / short.mean())

@@ -12,8 +12,8 @@ from fastnoise.data.names import CERTAIN, LIKELY
 from fastnoise.data.stamps import Stamps
 from fastnoise.data.timeaxis import Timeline, UnevenSampling
 from fastnoise.data.timeline import timeline
-from fastnoise.io.readers import cells, span
-from fastnoise.io.readers.clock import COUNTER, GUESSED, Candidate, one_way, steps_of
+from fastnoise.io.readers import cells, sentinels, span
+from fastnoise.io.readers.clock import COUNTER, GUESSED, Candidate, counts_rows, is_label, one_way, steps_of
 from fastnoise.io.readers.options import Options, how
 from fastnoise.io.readers.table import Column, Table
 from fastnoise.io.readers.tracks import Tracks, refuse_long_layout
@@ -46,25 +46,19 @@ def find_axis(
     if len(table) < 2 or not clocks or (table.dt is not None and not (given or table.time or tracks)):
         return None
     found: list[Axis] = []
-    failure, weak = None, False
+    failure = None
     for clock in clocks[:1] if given else clocks:
-        outranked = min(clock.rank, LIKELY) < min(clocks[0].rank, LIKELY)
-        if outranked and not (weak and clock.rank == GUESSED):
-            break
+        if min(clock.rank, LIKELY) < min(clocks[0].rank, LIKELY) and not _stands_in(clock, clocks[0], found):
+            continue
         try:
-            axis = _axis(table, clock, series, tracks, options)
+            found.append(_axis(table, clock, series, tracks, options))
         except ValueError as error:
             failure = failure or error
             if not (found or isinstance(error, UnevenSampling)):
                 raise failure from None
-            weak = clocks[0].rank == LIKELY and not found
-            continue
-        if axis.is_even:
-            found = [axis]
+        if found and found[-1].is_even:
+            found = found[-1:]
             break
-        found.append(axis)
-        # An hour or a year that many rows share is only a part of their time.
-        weak = clocks[0].rank == LIKELY and len(np.unique(found[0].line.time)) < len(found[0].line.time) / 2
     if clocks[0].rank == COUNTER and not clocks[0].columns[0].is_frame and not (found and found[0].is_even):
         return None  # a logger may start its count again
     if not found:
@@ -75,8 +69,18 @@ def find_axis(
     return found[0]
 
 
+def _stands_in(clock: Candidate, first: Candidate, found: list[Axis]) -> bool:
+    """A column with no telling name may, if many rows share the named time, which is then only a part of theirs."""
+    if clock.rank != GUESSED or (found and len(np.unique(found[0].line.time)) > len(found[0].line.time) / 2):
+        return False
+    own = first.columns[0].data
+    return first.rank == LIKELY or not counts_rows(clock.columns[0]) or bool((own == own[0]).all())
+
+
 def _axis(table: Table, clock: Candidate, series: list[Column], tracks: Tracks | None, options: Options) -> Axis:
     stamps = clock.read()
+    if stamps.values.dtype.kind == "f" and (marker := sentinels.in_times(stamps.values)):
+        stamps.values = np.where(stamps.values == marker, np.nan, stamps.values)
     keep, values = stamps.known, series[0].numbers if len(series) == 1 else np.column_stack([c.numbers for c in series])
     try:
         if not keep.all():
@@ -91,9 +95,10 @@ def _axis(table: Table, clock: Candidate, series: list[Column], tracks: Tracks |
         rows, breaks, labels = slice(None) if keep.all() else keep, None, None
         if tracks is not None:
             rows, breaks, labels = tracks.among(keep, stamps)
+        times = stamps.values[rows]
         if str(options.group).lower() != "none" or options.group is None:
-            refuse_long_layout(table, stamps.values, rows, breaks, [*series, *clock.columns], tracks)
-        line = timeline(stamps.values[rows], breaks, values[rows], counter=clock.rank == COUNTER)
+            refuse_long_layout(table, times, rows, breaks, [*series, *clock.columns], tracks)
+        line = timeline(times, breaks, values[rows], counter=clock.rank == COUNTER)
     except UnevenSampling as error:
         raise UnevenSampling(
             f"{clock} cannot tell the time: {error}. Name another with {how('time_column')}, tell series apart with "
@@ -107,6 +112,14 @@ def _weigh_rivals(table: Table, found: list[Axis], series: list[Column], options
     axis, own = found[0], found[0].clock.columns[0]
     if axis.stamps.values.dtype.kind in "mM" or axis.clock.rank == CERTAIN:
         return
+    if axis.clock.rank == GUESSED and is_label(own):
+        key = own.name or own.position
+        doubt = (
+            f"{own} may label tracks rather than tell the time; give {how('group', key)} or {how('time_column', key)}"
+        )
+        if axis.line.dt is None or own.may_count:
+            raise ValueError(doubt)
+        axis.stamps.notes.append(f"The numbers in {doubt}.")
     if axis.clock.rank == LIKELY:
         rivals = [other.clock.columns[0] for other in found[1:] if other.clock.rank == LIKELY]
         rivals = [c for c in rivals if c.kind == cells.NUMBER and len(c.words) <= len(own.words) and _differ(own, c)]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastnoise._types import Bools, Ints
 from fastnoise.data.names import CERTAIN, Named
-from fastnoise.data.ordering import grouped, within
+from fastnoise.data.ordering import FEW_TURNS, grouped, sorted_within, within
 from fastnoise.data.stamps import Stamps
 from fastnoise.io.readers import cells
 from fastnoise.io.readers.options import Options, how
@@ -18,6 +18,7 @@ from fastnoise.io.readers.table import Column, Table
 
 _TRACKS = ("track", "particle", "trajectory", "traj")
 _PROBE = 5000  # rows
+_STRAY = 0.005  # of the rows, which a logger may write twice
 _SHARED = 0.3  # of the rows; if more have the stamp of another, several series may take turns
 
 
@@ -51,17 +52,22 @@ class Tracks:
         order, breaks = grouped(self.codes[rows])
         if order is not None:
             rows = order if keep.all() else rows[order]
-        codes = self.codes[rows]
-        if self.guessed and self.framed and stamps is not None:
+        if stamps is None or _rise(times := stamps.values[rows], breaks):
+            pass
+        elif _rise(times[order := sorted_within(times, breaks, stable=False)], breaks):
+            rows = order if isinstance(rows, slice) else rows[order]
+            stamps.notes.append("The rows of the tracks were not in the order of time, so they were sorted.")
+        elif self.guessed and self.framed:
+            codes = self.codes[rows]
             # Where a tracker lets tracks split or merge, two spots of one frame share a label.
-            forked = np.isin(codes, codes[_twice(stamps.values[rows], codes, breaks)])
+            forked = np.isin(codes, codes[_twice(times, codes)])
             if 0 < forked.sum() < len(codes) / 2:
                 count = len(np.unique(codes[forked]))
                 stamps.notes.append(
                     f"Tracks with two spots in a frame split or merge, and were left out: {count:,} in all."
                 )
                 return self.among(keep & ~np.isin(self.codes, codes[forked]))
-        return rows, breaks, self.labels[codes[breaks[:-1]]]
+        return rows, breaks, self.labels[self.codes[breaks[:-1] if isinstance(rows, slice) else rows[breaks[:-1]]]]
 
     def unit_of(self, column: Column, notes: list[str]) -> str | None:
         """trackpy and saspt write their positions in pixels, and do not say so."""
@@ -74,6 +80,9 @@ class Tracks:
 def _codes(column: Column, guessed: bool = False) -> tuple[Ints, NDArray[Any]]:
     import pandas as pd
 
+    if column.data.dtype.kind == "i" and 0 <= column.data.min() <= column.data.max() < 4 * len(column.data):
+        used = np.bincount(column.data) > 0  # several times as quick as hashing
+        return column.data if used.all() else (used.cumsum() - 1)[column.data], np.flatnonzero(used)
     if column.kind == cells.NUMBER and (guessed or column.data.dtype.kind != "O"):
         data = column.numbers if column.data.dtype.kind == "O" else column.data
         # Trackers give -1 to spots that are in no track.
@@ -90,12 +99,14 @@ def _codes(column: Column, guessed: bool = False) -> tuple[Ints, NDArray[Any]]:
     return again[codes], labels
 
 
-def _twice(stamps: NDArray[Any], codes: Ints, breaks: Ints | None = None) -> Bools:
-    """The rows whose code and stamp an earlier row has. `breaks` lie between the codes, if those are in order."""
+def _rise(stamps: NDArray[Any], breaks: Ints | None) -> bool:
+    return bool(((stamps[1:] > stamps[:-1]) | ~within(breaks, len(stamps))).all())
+
+
+def _twice(stamps: NDArray[Any], codes: Ints) -> Bools:
+    """The rows whose code and stamp an earlier row has."""
     import pandas as pd
 
-    if breaks is not None and ((stamps[1:] > stamps[:-1]) | ~within(breaks, len(stamps))).all():
-        return np.zeros(len(stamps), bool)
     return pd.Index(pd.factorize(stamps)[0] * (codes.max() + 2) + codes).duplicated()
 
 
@@ -138,8 +149,10 @@ def find_tracks(table: Table, series: list[Column], options: Options, notes: lis
     tracks = Tracks(columns, codes, labels, guessed, framed)
     # The clocks are told by how they run within the first tracks.
     rows, breaks, _ = tracks.among(codes < np.bincount(codes + 1)[1:].cumsum().searchsorted(_PROBE) + 1)
+    rows = np.arange(breaks[-1]) if isinstance(rows, slice) else rows
+    probe = rows[:_PROBE], within(breaks, breaks[-1])[: _PROBE - 1]
     for column in table.columns:
-        column.probe = np.arange(len(codes))[rows][:_PROBE], within(breaks, breaks[-1])[: _PROBE - 1]
+        column.probe = probe
     return tracks
 
 
@@ -151,24 +164,31 @@ def _is_whole(column: Column) -> bool:
 def refuse_long_layout(
     table: Table, stamps: NDArray[Any], rows: Any, breaks: Ints | None, used: list[Column], tracks: Tracks | None
 ) -> None:
-    """Stamps may be rounded or repeated; but not if a further label tells apart all the rows that share one."""
-    used, stamps = [*used, *(tracks.columns if tracks else ())], stamps[rows]
+    """Stamps may be rounded, repeated or unsorted; but not if a further label accounts for that."""
+    if _rise(stamps, breaks):
+        return
+    used = [*used, *(tracks.columns if tracks else ())]
     others = [c for c in table.columns if c not in used and c.kind in (cells.WORD, cells.NUMBER)]
     others = [column for column in others if column.kind == cells.WORD or _is_whole(column)]
     if not others and not tracks:
         return
     codes = np.zeros(len(stamps), np.int64) if tracks is None else tracks.codes[rows]
-    if _twice(stamps, codes, np.array([0, len(stamps)]) if breaks is None else breaks).mean() < _SHARED:
-        return
-    for column in others:
+    shared = _twice(stamps, codes).mean() >= _SHARED
+    back = (stamps[1:] < stamps[:-1]) & within(breaks, len(stamps))
+    for column in others if shared or 0 < back.mean() < FEW_TURNS else ():
         more, labels = _codes(column)
-        if 1 < len(labels) <= len(more) / 3 and not _twice(stamps, codes * (len(labels) + 1) + more[rows] + 1).any():
+        changes = np.diff(more := more[rows]) != 0
+        in_blocks = changes[back].all() and changes.sum() < 2 * len(labels)
+        if not (1 < len(labels) <= len(more) / 3 and (shared or in_blocks)):
+            continue
+        if (in_blocks and back.any()) or _twice(stamps, codes * (len(labels) + 1) + more + 1).mean() < _STRAY:
             group = ",".join(str(c.name or c.position) for c in (column, *(tracks.columns if tracks else ())))
             raise ValueError(
-                f"rows share their stamps, and are told apart by {column}; to read a track for each of its "
-                f"{len(labels):,} labels give {how('group', group)}, or for one series {how('group', 'none')}"
+                f"rows share their stamps or turn back in time, and are told apart by {column}; to read a track "
+                f"for each of its {len(labels):,} labels give {how('group', group)}, "
+                f"or for one series {how('group', 'none')}"
             )
-    if tracks and tracks.guessed and tracks.framed:
+    if shared and tracks and tracks.guessed and tracks.framed:
         raise ValueError(
             f"many tracks in {cells.clip(tracks.name)} have several spots in a frame; if the table joins several "
             f"films, add a column that tells them apart, and give both to {how('group')}"
