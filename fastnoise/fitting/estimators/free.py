@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastnoise._types import Floats
+from fastnoise._types import Floats, Ints
 from fastnoise.fitting.estimators.estimate import Estimate
 from fastnoise.fitting.problem import Problem
 from fastnoise.kernels.fitting import free
@@ -22,8 +22,9 @@ from fastnoise.summary.sums import THREADS_FROM, accumulate
 SEEN = 4.0  # standard errors, from which a test counts; the pull's is not quite normal in long tracks
 _SEEN_ALONE = 2.86  # for a force in a single series: Dickey and Fuller's level of 5%
 _MOST_SAMPLES = 16 * IN_MEMORY
+_EXCERPT = 512  # samples of each block, which give a long series its start
 _FEWEST_STEPS, _MOST_ROUNDS = 25, 40
-_SETTLED = 1e-3  # the gain in log-likelihood that a further round would bring
+_SETTLED = 2e-3  # the gain in log-likelihood that a further round would bring
 _SMOOTHEST = 0.49  # −s over D2 times the shortest step; at a half the increments would have no variance left
 _S, _D2, _SPEED = range(3)
 
@@ -58,16 +59,21 @@ def _may_be_free(problem: Problem) -> bool:
 
 
 class _Likelihood:
-    def __init__(self, problem: Problem, spikes: np.ndarray) -> None:
-        source, n = dataclasses.replace(problem.source, hidden=spikes), len(problem.source)
-        self.u, self.breaks = (source.read(0, n) - problem.plan.centre) / problem.plan.scale, source.breaks
-        self.u -= np.nanmean(self.u)
-        self.times = np.empty(0) if source.times is None else (source.times - source.times[0]) / problem.dt
-        steps = np.delete(np.diff(self.times), source.breaks[1:-1] - 1) if len(self.times) else np.ones(1)
-        self.least_noise, self.bounds = -_SMOOTHEST * steps.min() + 1e-9, np.arange(BLOCKS + 1) * n // BLOCKS
+    """Of the whole series without these spikes or, given `most`, of that many samples from each block."""
+
+    def __init__(self, problem: Problem, spikes: Ints | None = None, most: int = _MOST_SAMPLES) -> None:
+        source, n, shortest = problem.source, len(problem.source), 1.0
+        if (times := source.times) is None:
+            (times := np.empty(0)).flags.writeable = False  # as a source's are, so that the same compiled code serves
+        else:
+            shortest = np.delete(np.diff(times), source.breaks[1:-1] - 1).min() / problem.dt
+        y = (source if spikes is None else dataclasses.replace(source, hidden=spikes)).read(0, n)
+        self.series = y, times, source.breaks, np.array([problem.plan.centre, problem.plan.scale, problem.dt])
+        bounds, self.least_noise = np.arange(BLOCKS + 1) * n // BLOCKS, -_SMOOTHEST * shortest + 1e-9
+        self.tiles = np.column_stack([bounds[:-1], np.minimum(bounds[1:], bounds[:-1] + most)])
 
     def __call__(self, theta: Floats) -> Floats:
-        return free_sums.threaded(len(self.u) > THREADS_FROM, self.u, self.times, self.breaks, theta, self.bounds)
+        return free_sums.threaded(len(self.series[0]) > THREADS_FROM, *self.series, theta, self.tiles)
 
     def climb(self, theta: Floats, basis: Floats) -> tuple[Floats, Floats] | None:
         """By Fisher's scoring, along the columns of `basis`: the peak, and the sums there."""
@@ -137,15 +143,22 @@ def estimate(problem: Problem, slow_force: bool = False) -> Estimate | None:
     if not _may_be_free(problem):
         return None
     parameters, pilot, fixed = problem.parameters, problem.setup.pilot, problem.options.fixed
-    sums, spikes = accumulate(problem.source, problem.plan)
-    likelihood, blur = _Likelihood(problem, spikes), problem.exposure / 3
+    blur = problem.exposure / 3
     to_noise, directions = np.array([1.0, blur, 0.0]), np.array([[1.0, -blur, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
     basis, held = (
         directions[:, [problem.noise_is_free, True, "d10" not in fixed]],
         (fixed.get("sigma", 0.0) / pilot.scale) ** 2,
     )
     start = np.array([pilot.step**2 / 8 if problem.noise_is_free else held, pilot.step**2 / 4, 0.0])
-    peak = likelihood.climb(directions @ start, basis)
+    start = directions @ start
+    if len(problem.source) > 4 * BLOCKS * _EXCERPT and (
+        peak := _Likelihood(problem, most=_EXCERPT).climb(start, basis)
+    ):
+        if _tests(peak[1], 0.0).pull < -1.5 * SEEN and not slow_force:  # as is usual; so the whole would show it too
+            return None
+        start = peak[0]
+    sums, spikes = accumulate(problem.source, problem.plan)
+    peak = _Likelihood(problem, spikes).climb(start, basis)
     if peak is None or peak[1][:, TOTALS, free.STEPS].sum() < _FEWEST_STEPS:
         return None
     (pivot, blocks), (covariance, freedom) = peak, _covariance(peak[1], basis)

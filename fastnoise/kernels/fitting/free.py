@@ -25,8 +25,11 @@ _WARM_UP = 256  # samples before a tile, in which a long track's start is forgot
 
 
 @routine
-def _add_tile(u: Floats, times: Floats, breaks: Ints, theta: Floats, start: int, stop: int, sums: Floats) -> None:
+def _add_tile(
+    y: Floats, times: Floats, breaks: Ints, units: Floats, theta: Floats, start: int, stop: int, sums: Floats
+) -> None:
     s, d2, speed, zero = theta[0], theta[1], theta[2], pack4(0, 0, 0, 0)
+    centre, inverse_scale, rate = units[0], 1 / units[1], 1 / units[2]
     first = max(start - _WARM_UP, 0)
     segment, before, seen = count_up_to(breaks, first) - 1, -1, 0
     e = kept = own = last = earlier = 0.0  # `kept` is s/w, and `own` the covariance of e with the first sample's noise
@@ -34,14 +37,18 @@ def _add_tile(u: Floats, times: Floats, breaks: Ints, theta: Floats, start: int,
     for t in range(first, stop):
         while breaks[segment + 1] <= t:
             segment, before = segment + 1, -1
-        if not abs(u[t]) < math.inf:
+        u = (y[t] - centre) * inverse_scale
+        if not abs(u) < math.inf:
             continue
         if before < 0:
             before, seen, e, kept, own, e_by, kept_by = t, 0, 0.0, 0.0, -s, zero, zero
             continue
-        h, place = times[t] - times[before] if len(times) else 1.0 * (t - before), u[before] - kept * e
+        h, place = (
+            (times[t] - times[before]) * rate if len(times) else 1.0 * (t - before),
+            (y[before] - centre) * inverse_scale - kept * e,
+        )
         w, w_by = 2 * d2 * h + s * (2 - kept), pack4(2 - kept, 2 * h, 0, 0) - kept_by * s
-        e, e_by = u[t] - place - speed * h, kept_by * e + e_by * kept - pack4(0, 0, h, 0)
+        e, e_by = u - place - speed * h, kept_by * e + e_by * kept - pack4(0, 0, h, 0)
         inverse = 1 / w
         z = e * math.sqrt(inverse)
         if t >= start:
@@ -56,9 +63,9 @@ def _add_tile(u: Floats, times: Floats, breaks: Ints, theta: Floats, start: int,
 
 
 @kernel
-def free_sums(u: Floats, times: Floats, breaks: Ints, theta: Floats, bounds: Ints) -> Floats:
-    """For θ = (s, D2, v), over each tile. u is centred, and empty `times` are even."""
-    sums = np.zeros((len(bounds) - 1, ROWS, 4))
+def free_sums(y: Floats, times: Floats, breaks: Ints, units: Floats, theta: Floats, tiles: Ints) -> Floats:
+    """For θ = (s, D2, v), from each tile's start to its stop. `units` are centre, scale and dt; no times are even."""
+    sums = np.zeros((len(tiles), ROWS, 4))
     for tile in prange(len(sums)):
-        _add_tile(u, times, breaks, theta, bounds[tile], bounds[tile + 1], sums[tile])
+        _add_tile(y, times, breaks, units, theta, tiles[tile, 0], tiles[tile, 1], sums[tile])
     return sums
