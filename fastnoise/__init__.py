@@ -18,10 +18,13 @@ _HOMES = {
     "Smoothed": "filtering",
     "Study": "sweeps.study",
     "Sweep": "sweeps.result",
+    "System": "model.system",
+    "SystemFit": "fitting.systems.result",
     "compare_degrees": "fitting.compare",
     "conditional_moments": "summary.moments",
     "fit": "fitting.fit",
     "fit_each": "fitting.each",
+    "fit_system": "fitting.systems.fit",
     "load": "loading",
     "log_likelihood": "filtering",
     "open_series": "io.readers",
@@ -40,11 +43,14 @@ __all__ = [
     "Smoothed",
     "Study",
     "Sweep",
+    "System",
+    "SystemFit",
     "__version__",
     "compare_degrees",
     "conditional_moments",
     "fit",
     "fit_each",
+    "fit_system",
     "load",
     "log_likelihood",
     "open_series",
@@ -60,10 +66,13 @@ if TYPE_CHECKING:
     from fastnoise.fitting.compare import Comparison, compare_degrees
     from fastnoise.fitting.each import fit_each
     from fastnoise.fitting.fit import fit
+    from fastnoise.fitting.systems.fit import fit_system
+    from fastnoise.fitting.systems.result import SystemFit
     from fastnoise.io.readers import open_series, read_series
     from fastnoise.io.runs import Run
     from fastnoise.loading import load
     from fastnoise.model import Model
+    from fastnoise.model.system import System
     from fastnoise.result import Fit
     from fastnoise.simulation.walk import simulate
     from fastnoise.summary.moments import Moments, conditional_moments

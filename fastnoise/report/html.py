@@ -24,16 +24,24 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return f"<table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table>"
 
 
-def fit_as_html(fit: Fit) -> str:
+def report(
+    title: str, equations: Sequence[str], estimates: str, figures: Sequence[str], verdicts: Sequence[tuple[str, str]]
+) -> str:
+    """`estimates` is HTML already."""
     parts = [
         '<div class="fastnoise tex2jax_ignore mathjax_ignore">',
-        f"<p><strong>{escape(wording.title(fit))}</strong></p>",
-        "<p>" + "<br>\n".join(map(escape, wording.equations(fit))) + "</p>",
-        table(wording.HEADINGS, wording.parameter_rows(fit)),
-        *(f"<p>{escape(line)}</p>" for line in wording.figures(fit)),
-        *(f"<p><strong>{label}</strong>: {escape(text)}</p>" for label, text in wording.verdicts(fit)),
+        f"<p><strong>{escape(title)}</strong></p>",
+        "<p>" + "<br>\n".join(map(escape, equations)) + "</p>",
+        estimates,
+        *(f"<p>{escape(line)}</p>" for line in figures),
+        *(f"<p><strong>{label}</strong>: {escape(text)}</p>" for label, text in verdicts),
     ]
     return "\n".join([*parts, "</div>"])
+
+
+def fit_as_html(fit: Fit) -> str:
+    estimates = table(wording.HEADINGS, wording.parameter_rows(fit))
+    return report(wording.title(fit), wording.equations(fit), estimates, wording.figures(fit), wording.verdicts(fit))
 
 
 def comparison_as_html(comparison: Comparison) -> str:

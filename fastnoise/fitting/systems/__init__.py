@@ -1,0 +1,1 @@
+"""`fit_system`: pilot, single pass, martingale equations, selection, verdicts."""

@@ -1,0 +1,94 @@
+"""From the sources to numbers: the pilot, the pass, the root, its errors, and the choice of terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastnoise._types import Bools, Floats
+from fastnoise.data.source import Source
+from fastnoise.fitting.systems.equations import Equations
+from fastnoise.fitting.systems.options import Options
+from fastnoise.fitting.systems.pilot import Pilot, look
+from fastnoise.fitting.systems.solve import Root, Scatter, find_root, jackknife
+from fastnoise.fitting.systems.space import Space, Units
+from fastnoise.fitting.systems.sums import accumulate
+from fastnoise.kernels.systems.sums import STEPS, TALLIES
+from fastnoise.model.instrument import exposure_in_samples
+
+STEPS_A_TERM = 10  # of one polynomial, below which not even its errors can be estimated
+_TOLERANCE = 1e-6  # of the last step, which leaves far less
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """In the units of the pass.
+
+    Attributes:
+        tallies: the counts of the whole pass.
+        root, scatter: None where the equations have no root, or it has no errors.
+        dropped: the coefficients that `select` set to 0; `space` holds them too.
+    """
+
+    options: Options
+    sources: Sequence[Source]
+    pilot: Pilot
+    units: Units
+    equations: Equations
+    tallies: Floats
+    grams: tuple[Floats, Floats]
+    space: Space
+    root: Root | None
+    scatter: Scatter | None
+    dropped: Bools
+
+
+def _exposure(options: Options, source: Source, step: float) -> float:
+    """In steps."""
+    if source.times is None or not options.exposure:
+        return 1.0 if isinstance(options.exposure, str) else exposure_in_samples(options.exposure, step)
+    intervals = np.delete(np.diff(source.times), source.breaks[1:-1] - 1)
+    exposure = step if isinstance(options.exposure, str) else options.exposure
+    if np.mean(intervals < 0.9 * exposure) > 0.01:  # a clock's jitter is no overlap
+        raise ValueError(
+            f"exposure is {exposure:g}, but the times are uneven, and samples are as little as {intervals.min():g} "
+            "apart; give the time for which each was exposed, at most that"
+        )
+    return exposure / step
+
+
+def require_steps(options: Options, steps: float) -> None:
+    layout, free = options.layout, np.isnan(options.held)
+    terms = max(1, *(int(free[group].sum()) for group in layout.groups))
+    if steps < STEPS_A_TERM * max(terms, 3):
+        raise ValueError(
+            f"too many terms for the data: drift_degree={layout.degrees[0]} and diffusion_degree={layout.degrees[1]} give "
+            f"a polynomial up to {terms}, which takes at least {STEPS_A_TERM * max(terms, 3)} steps, and Y has {steps:.0f} "
+            "(a step counts if another comes just before it); give lower degrees, fewer columns or more data"
+        )
+
+
+def estimate(options: Options, sources: Sequence[Source], step: float) -> Estimate:
+    layout, exposure = options.layout, _exposure(options, sources[0], step)
+    require_steps(options, np.maximum(np.diff(sources[0].breaks) - 2, 0).sum())
+    pilot = look(sources, options.variables, options.degrees, step, exposure)
+    sums = accumulate(sources, pilot.plan, layout)
+    tallies = sums[:, :TALLIES].sum(0)
+    require_steps(options, round(tallies[STEPS]))
+    units, equations = Units(layout, pilot.plan.centre, pilot.plan.scale, step), Equations(layout, sums, exposure)
+    grams, designs = pilot.grams(layout), equations.designs(np.eye(len(layout.basis)), equations.whole)
+
+    def solved(held: Floats) -> tuple[Space, Root | None, Scatter | None]:
+        space = Space(units, held, grams, designs)
+        root = find_root(equations, space, _TOLERANCE)
+        return space, root, root and jackknife(equations, space, root, sums)
+
+    (space, root, scatter), dropped = solved(options.held), np.zeros(layout.count, bool)
+    if options.select and root and scatter:
+        from fastnoise.fitting.systems.selection import unsupported
+
+        dropped = unsupported(units, space, root.theta, scatter, grams, equations.designs(root.seen, equations.whole))
+        space, root, scatter = solved(np.where(dropped, 0.0, options.held))
+    return Estimate(options, sources, pilot, units, equations, tallies, grams, space, root, scatter, dropped)

@@ -1,0 +1,1 @@
+"""Kernels for processes in several variables."""

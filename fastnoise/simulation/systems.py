@@ -1,0 +1,255 @@
+"""Paths of a `System`: its polynomials as code, a survey for its time scale and stationary state, and the walk."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastnoise import checks
+from fastnoise._types import Floats, Ints
+from fastnoise.kernels.simulation.integrate import RATE_STEP
+from fastnoise.kernels.simulation.random import PROCESS, SPARE, WIDTH, initial_deviates
+from fastnoise.kernels.systems.paths import STUCK, advance
+from fastnoise.model.monomials import (
+    Powers,
+    Terms,
+    combined,
+    degree_of,
+    factored,
+    packing,
+    pairs_of,
+    product,
+    slope,
+    values_at,
+)
+from fastnoise.model.system import System, lowest_correlation
+from fastnoise.simulation.scheme import MAX_SUBSTEPS
+
+_SCOUTS, _SEEN = 2 * WIDTH, 128  # paths of the survey, and samples of each in a round
+_STRIDES = 4, 16, 64, 256  # steps between those samples, round after round
+_TRIES = 24  # at a step that suits where the scouts go
+_MIXED = 0.1  # of the variance lies between the means of paths that have run for 20 correlation times
+_NOTHING = np.empty(0)
+
+
+def _code(polynomials: Sequence[Sequence[Powers]], size: int) -> Ints:
+    """See kernels/systems/paths.py."""
+    rows = {tuple(int(k == axis) for k in range(size)): 1 + axis for axis in range(-1, size)}
+    products: list[int] = []
+
+    def row(powers: Powers) -> int:
+        if powers not in rows:
+            lower, axis = factored(powers)
+            products.extend((row(lower), 1 + axis))
+            rows[powers] = len(rows)
+        return rows[powers]
+
+    sums = [number for terms in polynomials for number in (len(terms), *map(row, terms))]
+    return np.array([len(products) // 2, *products, *sums], np.int64)
+
+
+def _program(system: System) -> tuple[Ints, Floats, Ints, Floats]:
+    size, listed, coefficients = len(system.variables), [], []
+    for entry in system._diffusion:
+        correction = combined(
+            *(
+                (-0.5 if i == j else -1.0, product(other, slope(slope(entry, i), j)))
+                for (i, j), other in zip(pairs_of(size), system._diffusion, strict=True)
+            )
+        )
+        listed.append(list(entry | correction))
+        coefficients += [(entry.get(powers, 0.0), correction.get(powers, 0.0), sum(powers)) for powers in listed[-1]]
+    drift = np.array([value for terms in system._drift for value in terms.values()], float)
+    drift_code = _code([list(terms) for terms in system._drift], size)
+    return drift_code, drift, _code(listed, size), np.array(coefficients, float).reshape(-1, 3)
+
+
+def _gradient(polynomials: Sequence[Terms], size: int) -> list[Terms]:
+    return [slope(terms, axis) for terms in polynomials for axis in range(size)]
+
+
+def _rate(system: System, points: Floats) -> float:
+    """How fast the coefficients change along a path through these points, whatever the variables' units."""
+    size, d2 = len(system.variables), abs(system.D2(points).diagonal(axis1=1, axis2=2))
+    jacobian, diagonal = _gradient(system._drift, size), [system._diffusion[k] for k in packing(size).diagonal()]
+    rates = abs(np.linalg.eigvals(values_at(jacobian, points).reshape(-1, size, size))).max(1)
+    usual = np.where(d2.any(0), d2.mean(0), np.inf)
+    bends = values_at(_gradient(jacobian, size), points).reshape(-1, size, size, size)
+    rates += np.cbrt((np.einsum("pijk,pj,pk->pi", bends**2, d2, d2) / usual).max(1))
+    slopes = values_at(_gradient(diagonal, size), points).reshape(-1, size, size)
+    rates += (np.einsum("pij,pj->pi", slopes**2, d2) / usual**2).max(1) / 4
+    curves = values_at(_gradient(_gradient(diagonal, size), size), points).reshape(-1, size, size, size)
+    rates += (np.einsum("pijj,pj->pi", abs(curves), d2) / usual).max(1) / 2
+    # Heavy tails would rule a mean square, but must not decide the step
+    return math.sqrt(np.mean(np.minimum(rates, 2 * np.quantile(rates, 0.9)) ** 2))
+
+
+def _not_positive(system: System, point: Floats, where: str) -> ValueError:
+    place = ", ".join(f"{name} = {value:.4g}" for name, value in zip(system.variables, point, strict=True))
+    return ValueError(
+        f"D2 is not positive at {place}, {where}: it has a negative eigenvalue there. Make its diagonal larger or its "
+        "other entries smaller, or give the System a point `near` which it lives"
+    )
+
+
+def _start(system: System) -> Floats:
+    """`near`; or else 0, or a simple point where D2 is more clearly positive."""
+    ones = np.ones(len(system.variables))
+    points = np.array([system.near]) if system.near else np.outer([0.0, 0.5, -0.5, 2.0, -2.0], ones)
+    d2 = system.D2(points)
+    allowed = lowest_correlation(d2) > -1e-9
+    if not allowed.any():
+        raise _not_positive(system, points[0], "where the paths start")
+    return points[np.argmax(allowed * (1 + (d2.diagonal(axis1=1, axis2=2) > 0).sum(1)))]
+
+
+class Survey(NamedTuple):
+    """What a few paths with a seed of their own found out."""
+
+    program: tuple[Ints, Floats, Ints, Floats]
+    step: float  # the longest that is accurate
+    starts: Floats  # points of the stationary state, or the one start of a system that has none
+    burn_in: int  # steps after which a path has forgotten which it began at
+
+
+def _roam(program: tuple, ids: Any, state: Floats, step: float, stride: int, samples: int) -> Floats:
+    """Hidden paths, seen every `stride` steps, from deviates that no series uses."""
+    size = state.shape[1] - 1
+    out, timing = np.empty((len(ids), samples, size)), np.array([step * stride, 0.0, step])
+    quiet, place = np.zeros(len(pairs_of(size))), np.array([1, 0, stride, SPARE])
+    advance.threaded(_worthwhile(len(ids), stride * samples), program, quiet, timing, _NOTHING, place, ids, state, out)
+    return out
+
+
+def _worthwhile(paths: int, steps: float) -> bool:
+    return paths > WIDTH and paths * steps > 100_000
+
+
+def _scout(system: System, program: tuple, start: Floats, step: float, stride: int) -> Floats:
+    """[path, sample, variable] for the later half of the scouts' paths that did not escape."""
+    ids = np.stack([np.zeros(_SCOUTS), np.arange(_SCOUTS)], axis=1).astype(np.uint64)
+    state = np.tile([*start, 0.0], (_SCOUTS, 1))
+    seen = _roam(program, ids, state, step, stride, 2 * _SEEN)[:, _SEEN:]
+    stuck = state[:, -1] >= STUCK
+    if stuck.mean() > 0.5 and stride == _STRIDES[0] and (abs(state) < 1e30).all():
+        raise _not_positive(system, state[stuck][0, :-1], "where the paths go")
+    return seen[~stuck & (abs(seen) < 1e30).all((1, 2))]  # small enough that no power overflows
+
+
+@functools.lru_cache(maxsize=64)
+def survey(system: System) -> Survey:
+    """The step is a twentieth of the time scale where the scouts go. They run until they have mixed."""
+    program, start = _program(system), _start(system)
+    if not degree_of(*system._drift, *system._diffusion):
+        return Survey(program, math.inf, start[None], 0)  # Brownian motion: any step is exact
+    with np.errstate(all="ignore"):
+        first = RATE_STEP / (_rate(system, start[None]) or _rate(system, start[None] + 1.0) or 1.0)
+        step, variance = first, None
+        for _ in range(_TRIES):
+            seen = _scout(system, program, start, step, _STRIDES[0])
+            rate = _rate(system, seen[:, ::16].reshape(-1, len(start))) if len(seen) > _SCOUTS // 2 else math.inf
+            if not rate * step > 2 * RATE_STEP:
+                break
+            step = max(RATE_STEP / rate, step / 4)
+        else:
+            return Survey(program, first, start[None], 0)
+        if not rate:
+            return Survey(program, step, start[None], 0)
+        for stride in _STRIDES:
+            step = min(RATE_STEP / rate, 4 * step)
+            if len(seen := _scout(system, program, start, step, stride)) <= _SCOUTS // 2:
+                break
+            before, variance = variance, seen.var((0, 1))
+            rate = _rate(system, seen[:, ::8].reshape(-1, len(start))) or rate
+            mixed = (seen.mean(1).var(0) <= _MIXED * variance).all()
+            # Paths that keep to separate wells never mix, but nor do they spread as free ones do, fourfold a round
+            if before is not None and (variance <= 2 * before).all() and (mixed or stride == _STRIDES[-1]):
+                return Survey(program, RATE_STEP / rate, seen.reshape(-1, len(start)), stride * _SEEN // 4)
+    return Survey(program, min(first, step), start[None], 0)
+
+
+class SystemWalk:
+    """Paths of one system, each named by a seed and a path number, that move on together.
+
+    Attributes:
+        position: the next sample.
+        state: [path] holds x at the sample before, the steps on end that found D2 negative, and the deviates used.
+            The two are a full checkpoint.
+        substeps: steps for each sample; 0 if each interval takes as many as it needs.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        dt: float | Floats,
+        seeds: Sequence[int],
+        paths: Sequence[int] | None = None,
+        substeps: int | None = None,
+    ) -> None:
+        """`dt` may be the intervals between uneven samples."""
+        self._system, self._survey = system, survey(system)
+        if isinstance(dt, np.ndarray) and dt.ndim:
+            self._intervals, self._dt = np.concatenate([[system.exposure], dt]), 0.0
+            shortest, longest = dt.min(initial=math.inf), dt.max(initial=0.0)
+        else:
+            self._intervals = _NOTHING
+            self._dt = shortest = longest = checks.positive("dt", dt)
+        if system.exposure > shortest * (1 + 1e-6):
+            raise ValueError(
+                f"exposure is {system.exposure:g}, but samples are {shortest:g} apart; give at most their interval"
+            )
+        needed = max(1, math.ceil(longest / self._survey.step - 1e-9))
+        if substeps is None and needed > MAX_SUBSTEPS:
+            raise ValueError(
+                f"an interval of {longest:g} would take {needed:,} substeps of this system; give a smaller dt, in the "
+                "time unit of the coefficients"
+            )
+        given = None if substeps is None else checks.whole("substeps", substeps, 1, MAX_SUBSTEPS)
+        self.substeps = given or (needed if self._dt else 0)
+        keys = np.array(seeds, np.uint64)
+        numbers = np.zeros_like(keys) if paths is None else np.array(paths, np.uint64)
+        self._ids, deviates = np.stack([keys, numbers], axis=1), np.empty((len(keys), 2))
+        initial_deviates(keys, numbers, np.empty(4, np.uint64), deviates)
+        program, step, starts, burn_in = self._survey
+        state = np.pad(starts[(deviates[:, 1] * len(starts)).astype(int)], ((0, 0), (0, 1)))
+        if burn_in:
+            _roam(program, self._ids, state, step, burn_in, 1)
+        self.position, self.state = 0, np.pad(state, ((0, 0), (0, 1)))
+
+    def fill(self, out: Floats) -> None:
+        """Write the next samples into the C-contiguous out[path, sample, variable]."""
+        system, (paths, n, size) = self._system, out.shape
+        state, noise = self.state[:, :-1].copy(), np.array([system.noise[pair] for pair in pairs_of(size)])
+        timing = np.array([self._dt, system.exposure, self._survey.step])
+        place = np.array([self.position, int(self.state[0, -1]), self.substeps, PROCESS])
+        arguments = noise, timing, self._intervals[self.position :], place, self._ids, state, out
+        drawn = advance.threaded(_worthwhile(paths, n * max(self.substeps, 1)), self._survey.program, *arguments)
+        for path in np.flatnonzero(~np.isfinite(state).all(1) | (state[:, -1] >= STUCK))[:1].tolist():
+            which = f"path {path}" if paths > 1 else "the path"
+            if np.isfinite(state[path]).all():
+                raise _not_positive(system, state[path, :-1], f"where {which} goes")
+            raise ValueError(
+                f"{which} escaped to infinity at sample {self.position + np.isfinite(out[path]).all(1).sum():,}. Add a "
+                "term to D1 that brings it back, or give more substeps if the drift is stiff out there"
+            )
+        self.position, self.state = self.position + n, np.column_stack([state, np.full(paths, float(drawn))])
+
+
+def simulate_system(
+    system: System, n: int, dt: float | Floats, seed: int, paths: int | None, substeps: int | None
+) -> Floats:
+    """`simulate`, with n and the seed checked."""
+    count, size = 1 if paths is None else checks.whole("paths", paths, 1, 2**32), len(system.variables)
+    try:
+        out = np.empty((count, n, size))
+    except (MemoryError, ValueError):
+        raise ValueError(
+            f"{count * n:,} samples ({8e-9 * count * n * size:,.0f} GB) do not fit in memory; "
+            "write them to disk with `fastnoise simulate --out run.h5`"
+        ) from None
+    SystemWalk(system, dt, [seed] * count, range(count), substeps).fill(out)
+    return out[0] if paths is None else out
