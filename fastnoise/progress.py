@@ -30,6 +30,24 @@ def hidden() -> Iterator[None]:
         _this_thread.hidden = before
 
 
+class _Heedless:
+    """Standard error, for a bar that must not stop the work when its reader has gone or its disk is full."""
+
+    def __init__(self) -> None:
+        self._stream = sys.stderr
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> None:
+        with contextlib.suppress(OSError):
+            self._stream.write(text)
+
+    def flush(self) -> None:
+        with contextlib.suppress(OSError):
+            self._stream.flush()
+
+
 @contextlib.contextmanager
 def bar(total: int | None, unit: str, label: str, done: int = 0) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with each amount of work done. Quick work never imports tqdm."""
@@ -54,6 +72,8 @@ def bar(total: int | None, unit: str, label: str, done: int = 0) -> Iterator[Cal
                 unit=f" {unit}",
                 unit_scale=scaled,
                 mininterval=interval,
+                file=_Heedless(),
+                dynamic_ncols=sys.stderr.isatty(),
             )
 
     try:

@@ -15,6 +15,7 @@ from fastnoise._types import Floats
 from fastnoise.model import Model
 from fastnoise.model.parameters import Parameters, parameters_of
 from fastnoise.quantiles import student
+from fastnoise.spelling import legible
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -176,7 +177,7 @@ class Fit:
     def __repr__(self) -> str:
         from fastnoise.report.text import describe_fit
 
-        return describe_fit(self)
+        return legible(describe_fit(self))
 
     def _repr_html_(self) -> str:
         from fastnoise.report.html import fit_as_html

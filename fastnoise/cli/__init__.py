@@ -7,6 +7,7 @@ its help: a summary line, then examples. A command imports the library inside `r
 from __future__ import annotations
 
 import argparse
+import errno
 import gc
 import importlib
 import io
@@ -14,9 +15,11 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from typing import TextIO
 
+from fastnoise import spelling
 from fastnoise._version import __version__
-from fastnoise.cli.common import BAD_INPUT, note
+from fastnoise.cli.common import BAD_INPUT, DONE, note
 
 COMMANDS = ("demo", "fit", "compare", "smooth", "simulate", "sweep", "show", "compile")
 _ABOUT = "Recover the drift, the diffusion and the measurement noise of a Langevin process from a noisy series."
@@ -61,27 +64,46 @@ def _join_negative_values(words: Sequence[str]) -> list[str]:
     return joined
 
 
+def _settle(stream: TextIO | None) -> None:
+    """Drop what a stream cannot take, or Python would try again as it exits, and end with status 120."""
+    try:
+        if stream is not None:
+            stream.flush()
+    except OSError:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())  # type: ignore[union-attr]
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows reports one as EINVAL. An error in one of our files has that file's name."""
+    is_windows_pipe = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return isinstance(error, BrokenPipeError) or is_windows_pipe
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a σ must not crash an ASCII terminal
+            stream.reconfigure(errors=spelling.ERRORS)
     arguments = build_parser().parse_args(_join_negative_values(sys.argv[1:] if argv is None else argv))
     try:
         status = arguments.run(arguments)
-        sys.stdout.flush()
+        if sys.stdout is not None:
+            sys.stdout.flush()
         return status
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except KeyboardInterrupt as stop:
         note(f"fastnoise: stopped. {stop}".rstrip())
         return 130
     except MemoryError:
         note("fastnoise: error: out of memory; give less data at a time")
     except OSError as error:
+        if _is_closed_pipe(error):  # the reader, such as `head`, has seen enough
+            return DONE
         note(f"fastnoise: error: {f'{error.filename}: {error.strerror}' if error.filename else error}")
     except ValueError as error:
         note(f"fastnoise: error: {error}")
+    finally:
+        _settle(sys.stdout)
+        _settle(sys.stderr)
     return BAD_INPUT
 
 

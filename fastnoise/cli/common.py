@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import os
 import sys
 from pathlib import Path
+
+from fastnoise.spelling import spelt_for
 
 DONE, NO_FIT, BAD_INPUT = 0, 1, 2
 _FIGURE_TYPES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 
 
 def note(text: str) -> None:
-    print("".join(c if c.isprintable() or c == "\n" else " " for c in text), file=sys.stderr, flush=True)
+    """Work goes on though nobody reads these."""
+    if sys.stderr is not None:
+        text = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+        with contextlib.suppress(OSError):
+            print(spelt_for(text, getattr(sys.stderr, "encoding", None) or "utf-8"), file=sys.stderr, flush=True)
 
 
 def numbers(text: str) -> list[float]:

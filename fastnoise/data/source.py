@@ -158,8 +158,10 @@ def _unwrap(y: Any) -> Series:
         return y.as_series()
     if hasattr(y, "attrs") and hasattr(y, "file"):  # an h5py dataset
         attributes = {**y.file.attrs, **y.attrs}
-        if attributes.get("format") == "fastnoise-run" and y.file["done"][()] < y.shape[-1]:
-            raise ValueError("this run is unfinished; run the same `fastnoise simulate` command again to finish it")
+        if attributes.get("format") == "fastnoise-run":
+            if y.file["done"][()] < y.shape[-1]:
+                raise ValueError("this run is unfinished; run the same `fastnoise simulate` command again to finish it")
+            y.refresh()  # HDF5 may hold on to what it read while the run was unfinished
         unit = attributes.get("time_unit")
         return Series(y, attributes.get("dt"), unit.decode() if isinstance(unit, bytes) else unit)
     if isinstance(y, np.ndarray):

@@ -16,6 +16,7 @@ from fastnoise.fitting.attempt import attempt
 from fastnoise.fitting.finish import finish
 from fastnoise.fitting.options import check_options
 from fastnoise.result import Fit, plain
+from fastnoise.spelling import legible
 
 CRITERIA = ("bic", "aic")
 
@@ -58,7 +59,7 @@ class Comparison:
     def __repr__(self) -> str:
         from fastnoise.report.text import describe_comparison
 
-        return describe_comparison(self)
+        return legible(describe_comparison(self))
 
     def _repr_html_(self) -> str:
         from fastnoise.report.html import comparison_as_html

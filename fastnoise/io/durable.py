@@ -21,12 +21,14 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from fastnoise.io.formats import FormatError, open_hdf5
+from fastnoise.io.replacing import naming as naming
+from fastnoise.io.replacing import publish as publish
+from fastnoise.io.replacing import sync
 
 Layout: TypeAlias = Mapping[str, tuple[tuple[int, ...], DTypeLike]]  # each dataset's shape and type
 
 COMMIT_EVERY = 1.0  # seconds between progress markers
 _METADATA = 2**20  # bytes, generously
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def size_in_words(size: float) -> str:
@@ -42,16 +44,6 @@ def require_room(path: Path, layout: Layout) -> None:
             f"{path} would take {size_in_words(needed)}, and its disk has {size_in_words(free)} free; "
             "ask for less, or write to another disk"
         )
-
-
-@contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """A failed write says which file it was, and what to do about a full disk."""
-    try:
-        yield
-    except OSError as error:
-        advice = "; what was stored is kept, so make room and run the same command again" * (error.errno in _NO_ROOM)
-        raise OSError(error.errno, f"{error.strerror or error}{advice}", str(path)) from None
 
 
 class _Sketch:
@@ -102,7 +94,7 @@ def drafting(draft: Path) -> Iterator[h5py.File]:
             stream.seek(offset)
             stream.write(data)
         stream.truncate(sketch.size)
-        _sync(stream)
+        sync(stream)
 
 
 def reserve(file: h5py.File, layout: Layout) -> None:
@@ -124,23 +116,6 @@ def _claim(stream: IO[bytes], size: int) -> None:
         except OSError as error:
             if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL, errno.ENOSYS):
                 raise
-
-
-def _sync(stream: IO[bytes]) -> None:
-    stream.flush()
-    os.fsync(stream.fileno())
-
-
-def publish(draft: Path, path: Path) -> None:
-    """Give the draft its name, in one step."""
-    target = path.resolve()
-    os.replace(draft, target)
-    with contextlib.suppress(OSError):  # not every system can sync a folder
-        folder = os.open(target.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
 
 
 class InPlace:
@@ -167,7 +142,7 @@ class InPlace:
 
     def sync(self) -> None:
         with naming(self._path):
-            _sync(self._stream)
+            sync(self._stream)
 
     def close(self) -> None:
         self._stream.close()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -44,20 +45,40 @@ def is_hdf5(path: Path) -> bool:
         return stream.read(len(_SIGNATURE)) == _SIGNATURE
 
 
-def open_hdf5(path: Path) -> h5py.File:
-    """Read-only, and without HDF5's own lock where the file system or another program denies it."""
+def _unshared(path: Path, stack: contextlib.ExitStack) -> h5py.File:
+    """HDF5 gives all who open a file by name in one process the same buffers, however stale. A stream has its own."""
     import h5py
 
     if not path.is_file():
         raise ValueError(f"{path} {'is not a file' if path.exists() else 'does not exist'}; check the name")
     if not is_hdf5(path):
         raise FormatError(f"{path} is not an HDF5 file, so it holds no stored fit, run or sweep")
-    with contextlib.suppress(OSError):
-        return h5py.File(path, "r")
+    # It must not read ahead of a writer; and a raw stream would cut a read short at 2 GB.
+    stream = stack.enter_context(io.BufferedReader(io.FileIO(path), buffer_size=1))
     try:
-        return h5py.File(path, "r", locking=False)
-    except OSError as error:
+        return h5py.File(stream, "r")
+    except (OSError, ValueError, OverflowError) as error:
         raise FormatError(f"{path} is damaged or only partly copied ({error})") from None
+
+
+@contextlib.contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    """The file as it is on disk now, whoever else has it open. Read-only, and without HDF5's own lock."""
+    with contextlib.ExitStack() as stack, _unshared(path, stack) as file:
+        yield file
+
+
+def open_dataset(path: Path, name: str) -> h5py.Dataset:
+    """Of a finished file, to keep. Opened by name where that is safe, since forked children share a stream's place."""
+    import h5py
+
+    for locking in None, False:  # the file system or another program may deny HDF5's lock
+        with contextlib.suppress(OSError):
+            file = h5py.File(path, "r", locking=locking)
+            if file.mode == "r":  # else this process has it open for writing, and HDF5 then refreshes nothing
+                (dataset := file[name]).refresh()
+                return dataset
+    return _unshared(path, contextlib.ExitStack())[name]
 
 
 def kind_of(file: h5py.File) -> str | None:
@@ -84,7 +105,16 @@ def reading(path: Path, wanted: str | None = None) -> Iterator[h5py.File]:
             yield file
         except FormatError:
             raise
-        except (KeyError, IndexError, TypeError, ValueError, AttributeError, OSError, RuntimeError) as error:
+        except (
+            KeyError,
+            IndexError,
+            TypeError,
+            ValueError,
+            AttributeError,
+            OSError,
+            RuntimeError,
+            OverflowError,
+        ) as error:
             raise FormatError(f"{path} is damaged ({error})") from None
 
 

@@ -30,6 +30,20 @@ def _take(descriptor: int) -> None:
         fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
+def _release(descriptor: int, marker: Path) -> None:
+    """Elsewhere the marker goes while it is still locked. Windows removes no open file, so none that another holds."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        with contextlib.suppress(OSError):  # closing alone frees the lock only in the system's own time
+            msvcrt.locking(descriptor, msvcrt.LK_UNLCK, 1)
+        os.close(descriptor)
+        _remove(marker)
+    else:
+        _remove(marker)
+        os.close(descriptor)
+
+
 def _busy(path: Path) -> ValueError:
     return ValueError(f"{path} is being written by another job; wait for it to end, or choose another name")
 
@@ -68,8 +82,7 @@ def sole_writer(path: Path) -> Iterator[Path]:
             _held.add(target)
         stack.callback(_held.discard, target)
         descriptor, locked = _acquire(path, marker)
-        stack.callback(os.close, descriptor)
-        stack.callback(_remove, marker)
+        stack.callback(_release, descriptor, marker)
         if not locked:
             warnings.warn(
                 f"the file system of {path} has no locks, so a second writer would not be refused; start only one",

@@ -20,6 +20,7 @@ from fastnoise.io import durable, formats
 from fastnoise.io.locking import sole_writer
 from fastnoise.model import Model
 from fastnoise.model.instrument import Instrument
+from fastnoise.spelling import legible
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,7 +63,7 @@ class Run:
                 f"{self.path} is unfinished, with {self.done:,} of {self.n:,} samples; "
                 "run the same `fastnoise simulate` command again to finish it"
             )
-        return formats.open_hdf5(self.path)["y"]
+        return formats.open_dataset(self.path, "y")
 
     def as_series(self) -> Series:
         """The run as `fit` reads it.
@@ -87,7 +88,7 @@ class Run:
     def __repr__(self) -> str:
         from fastnoise.report.run import describe_run
 
-        return describe_run(self)
+        return legible(describe_run(self))
 
     def plot(self) -> Figure:
         """Draw the start of the series, and its density beside the hidden one.

@@ -47,6 +47,7 @@ def read_tables(path: Path) -> Tables:
             raise ValueError("its tables do not match its study")
         done = file["done"][()] == 1  # before the rows, since a writer may be adding to both
         rows = file["rows"][()].reshape(shape)
+        done &= (rows["status"] != 0).all(2)  # a marker with no rows behind it vouches for nothing
         rows[~done] = np.zeros((), rows.dtype)
         return Tables(
             study, file["points"][()], rows, done, tuple(file.attrs["flags"]), file.attrs["fastnoise_version"]

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import io
+import os
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+
+from fastnoise.io.replacing import replacing
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
@@ -32,6 +37,15 @@ _SETTINGS = {
 
 
 class _Figure(Figure):
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """As Matplotlib's, but a picture that cannot be finished leaves the old file as it was."""
+        kind = isinstance(fname, str | os.PathLike) and (options.get("format") or Path(fname).suffix[1:])
+        if not kind or kind == "pgf":  # a stream; or Matplotlib needs the name, to add to it or to write beside it
+            return super().savefig(fname, **options)
+        options["format"] = kind
+        with replacing(fname) as stream:
+            return super().savefig(stream, **options)
+
     def _repr_png_(self) -> bytes:
         """Notebooks know how to show a figure only once pyplot has been imported."""
         picture = io.BytesIO()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from fastnoise.report import wording
 from fastnoise.result import Fit
+from fastnoise.spelling import legible
 
 if TYPE_CHECKING:
     from fastnoise.fitting.compare import Comparison
@@ -17,6 +18,7 @@ WIDTH = 100
 
 def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:
     """Aligned columns; those numbered in `right` are flush right."""
+    rows = [[*map(legible, row)] for row in rows]  # first, since plain words are wider
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(

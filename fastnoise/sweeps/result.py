@@ -14,6 +14,7 @@ from fastnoise.io import durable, formats
 from fastnoise.io.locking import sole_writer
 from fastnoise.io.sweeps import Tables, read_tables, write_tables
 from fastnoise.result import spelt
+from fastnoise.spelling import legible
 from fastnoise.sweeps import rows
 from fastnoise.sweeps.study import Study
 
@@ -174,7 +175,7 @@ class Sweep:
     def __repr__(self) -> str:
         from fastnoise.report.sweep_text import describe_sweep
 
-        return describe_sweep(self)
+        return legible(describe_sweep(self))
 
     def _repr_html_(self) -> str:
         from fastnoise.report.sweep_text import sweep_as_html
