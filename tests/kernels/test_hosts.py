@@ -65,6 +65,22 @@ def test_a_forked_pool_after_the_parent_has_fitted(answer, layer):
     assert output(start(code, NUMBA_THREADING_LAYER=layer)) == str([answer] * 3)
 
 
+@posix
+@pytest.mark.parametrize("early", ["import fastnoise", ""], ids=["imported before", "imported after"])
+def test_a_child_forked_after_the_users_own_threads_and_before_our_kernels(answer, early):
+    code = f"""
+        import os, numba, numpy
+        {early}
+        numba.njit(parallel=True)(lambda x: x.sum())(numpy.ones(100))
+        if child := os.fork():
+            os._exit(bool(os.waitpid(child, 0)[1]))
+        exec({PRELUDE!r})
+        print(work())
+    """
+    done = subprocess.run([sys.executable, "-c", textwrap.dedent(code)], cwd=ROOT, capture_output=True, text=True)
+    assert (done.returncode, done.stdout.strip()) == (0, str(answer)), done.stderr
+
+
 def test_eight_processes_on_an_empty_cache_and_then_a_damaged_one(tmp_path):
     """Half of them call the kernel with another signature first. It is a small one, to keep the test short."""
     code = """
@@ -80,8 +96,9 @@ def test_eight_processes_on_an_empty_cache_and_then_a_damaged_one(tmp_path):
     racers = [start(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(8)]
     assert [output(racer) for racer in racers] == [SQUARES] * 8
     assert start(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate() == (SQUARES + "\n", "")
-    for path in tmp_path.rglob("*.nbc"):
-        path.write_bytes(path.read_bytes()[:100])
+    for path in tmp_path.rglob("*.nbc"):  # zeros in the machine code, which leave the pickle around it sound
+        content = path.read_bytes()
+        path.write_bytes(content[:200] + bytes(1000) + content[1200:])
     out, notes = start(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate()
     assert out.strip() == SQUARES and notes.startswith("Compiling") and notes.count("\n") == 1
 

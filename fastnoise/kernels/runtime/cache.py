@@ -1,4 +1,4 @@
-"""Compiled code on disk: where it goes, and loading it quickly."""
+"""Compiled code on disk: where it goes, whether it is whole, and loading it quickly."""
 
 from __future__ import annotations
 
@@ -6,15 +6,15 @@ import contextlib
 import functools
 import hashlib
 import os
-import pickle
 import tempfile
+import zlib
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+
+from fastnoise.kernels.runtime import linking
 
 
 @functools.cache
@@ -40,24 +40,68 @@ def cache_folder() -> Path | None:
     return None
 
 
-class _Cache(FunctionCache):
-    """A damaged file or a full disk only costs a compilation."""
+class _Seals:
+    """Checksums of one kernel's files. Numba has none, and damaged machine code crashes or computes wrongly.
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba's own first imports its whole compiler, which takes longer than all the rest of a small fit."""
+    Each is the name of an empty file, so that processes which race to save the same kernel never undo each other's.
+    """
+
+    def __init__(self, folder: str, kernel: str) -> None:
+        self._folder, self._mark = Path(folder), f".{kernel}-"
+
+    def _files(self) -> list[Path]:
+        names = os.listdir(self._folder)
+        return [self._folder / name for name in names if self._mark in name and name.endswith((".nbi", ".nbc"))]
+
+    def _wanted(self) -> list[Path]:
+        return [path.with_name(f"{path.name}.{zlib.crc32(path.read_bytes()):08x}.ok") for path in self._files()]
+
+    def are_whole(self) -> bool:
+        return all(seal.exists() for seal in self._wanted())
+
+    def add(self) -> None:
+        for seal in self._wanted():
+            seal.touch()
+
+    def discard_files(self) -> None:
+        for path in self._files():
+            path.unlink(missing_ok=True)
+
+
+class _Cache:
+    """Numba's cache of one kernel. A damaged file, a full disk or a change inside Numba only costs a compilation."""
+
+    def __init__(self, real: Any, seals: _Seals) -> None:
+        self._real, self._seals, self._is_spoilt = real, seals, False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._real, name)
+
+    def _load_quickly(self, signature: Any, context: Any) -> Any:
+        """Numba's own way first imports its whole compiler, which takes longer than all the rest of a small fit."""
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        return self._real._load_overload(signature, context)
+
+    def load_overload(self, *args: Any, **kwargs: Any) -> Any:
+        with contextlib.suppress(Exception):
+            if self._seals.are_whole():
+                if linking.TRIED[0] <= tuple(numba.version_info.short) <= linking.TRIED[1]:
+                    with contextlib.suppress(Exception):
+                        return self._load_quickly(*args, **kwargs)
+                return self._real.load_overload(*args, **kwargs)
         try:
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except (AttributeError, TypeError):  # a Numba whose insides differ
-            return super().load_overload(signature, context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+            self._seals.discard_files()
+        except OSError:  # they are another user's, say; to save now would be to vouch for them
+            self._is_spoilt = True
+        return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
-        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(signature, result)
+    def save_overload(self, *args: Any, **kwargs: Any) -> None:
+        if not self._is_spoilt:
+            with contextlib.suppress(Exception):
+                self._real.save_overload(*args, **kwargs)
+                self._seals.add()
 
 
 def keep_on_disk(dispatcher: Any) -> None:
@@ -65,7 +109,10 @@ def keep_on_disk(dispatcher: Any) -> None:
     if folder := cache_folder():
         # Numba reads CACHE_DIR only here, so the user's own functions keep their setting.
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher._cache = _Cache(dispatcher.py_func)
-        finally:
-            numba.config.CACHE_DIR = theirs
+        with contextlib.suppress(Exception):  # a Numba whose insides differ is left with its own cache, or with none
+            try:
+                dispatcher.enable_caching()
+            finally:
+                numba.config.CACHE_DIR = theirs
+            seals = _Seals(dispatcher.stats.cache_path, dispatcher.py_func.__qualname__)
+            dispatcher._cache = _Cache(dispatcher._cache, seals)

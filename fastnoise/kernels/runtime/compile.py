@@ -48,6 +48,7 @@ def task(function: _F) -> _F:
 
 
 _CONTIGUOUS_AND_WRITEABLE = 0x401  # bits of an array's flags
+_FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among a process's flags
 
 
 class _Threads(threading.local):
@@ -70,8 +71,23 @@ def _after_fork() -> None:
         _pool_is_lost = True
 
 
+def _was_forked() -> bool:
+    """Linux, whose OpenMP is the one that kills, marks such a process. Elsewhere only `multiprocessing` can tell."""
+    try:
+        with open("/proc/self/stat", "rb") as stat:
+            if flags := int(stat.read().rpartition(b")")[2].split()[6]):
+                return bool(flags & _FORKED_WITHOUT_EXEC)
+    except (OSError, ValueError, IndexError):
+        pass
+    import multiprocessing
+
+    return multiprocessing.parent_process() is not None and multiprocessing.get_start_method(True) == "fork"
+
+
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
+    if _was_forked():  # before this import, and perhaps after the user's own code had started the threads
+        _after_fork()
 
 
 @contextlib.contextmanager
