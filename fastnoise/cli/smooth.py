@@ -33,6 +33,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_overwrite(parser)
 
 
+def _check_limits(series: Series, arguments: argparse.Namespace) -> None:
+    """The smoother's, which a fit by another method would meet only once it was done."""
+    from fastnoise.filtering.record import require_filterable
+    from fastnoise.fitting.options import check_options
+
+    require_filterable(len(series))
+    if not arguments.model:
+        asked = check_options(**fitting.model_options(arguments))
+        if asked.has_instrument and not asked.is_linear:
+            raise ValueError(
+                "smoothing takes exposure, response or correlated noise only for a linear drift and a constant "
+                "diffusion; give --drift-degree 1 and --diffusion-degree 0"
+            )
+
+
 def _fit(series: Series, arguments: argparse.Namespace) -> Fit:
     from fastnoise import Fit, fit, load
 
@@ -64,10 +79,11 @@ def run(arguments: argparse.Namespace) -> int:
     with fitting.opened(arguments) as series:
         from fastnoise.filtering import smooth
         from fastnoise.model.stationary import NotStationaryError
-        from fastnoise.report.csv import write_csv
+        from fastnoise.report.csv import save_csv, write_csv
 
         if series.values.ndim != 1:
             raise ValueError(f"{arguments.file} holds several paths; smooth them in Python, with fastnoise.smooth")
+        _check_limits(series, arguments)
         result = _fit(series, arguments)
         note(str(result))
         try:
@@ -80,7 +96,6 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.out:
         write_csv(table, sys.stdout)
         return DONE
-    with open(arguments.out, "w", encoding="utf-8", newline="") as out:
-        write_csv(table, out)
+    save_csv(table, arguments.out)
     note(f"Wrote {len(table):,} rows to {arguments.out}.")
     return DONE

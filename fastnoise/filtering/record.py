@@ -31,6 +31,14 @@ _KALMAN_BATCH = 2**21
 _NOISE_REACH = 5.0  # in σ, by which a grid reaches past the data
 
 
+def require_filterable(n: int) -> None:
+    if n > MAX_SAMPLES:
+        raise ValueError(
+            f"the exact filter takes at most {MAX_SAMPLES:,} samples, not {n:,}; use method 'moments' to fit them, "
+            "or give a part"
+        )
+
+
 class GridError(ValueError):
     """The model cannot be put on a grid of any reasonable size."""
 
@@ -65,8 +73,7 @@ class Record:
 
     def __init__(self, source: Source, centre: float, scale: float, exposure: float = 0.0) -> None:
         n, self.exposure = len(source), exposure
-        if n > MAX_SAMPLES:
-            raise ValueError(f"the exact filter takes at most {MAX_SAMPLES:,} samples, not {n:,}; use method 'moments'")
+        require_filterable(n)
         y, starts = source.read(0, n), np.zeros(n, bool)
         self.n = n - int(np.count_nonzero(np.isnan(y)))
         if self.n == 0:

@@ -15,6 +15,7 @@ from fastnoise.fitting.options import Options
 from fastnoise.kernels.fitting import posing
 from fastnoise.kernels.fitting.posing import Setup
 from fastnoise.kernels.summary.tiles import Plan
+from fastnoise.model.instrument import exposure_in_samples
 from fastnoise.model.parameters import Parameters
 from fastnoise.summary.choices import require_room
 from fastnoise.summary.repairs import Repaired, repaired
@@ -75,6 +76,10 @@ class Problem:
 
 def prepared(options: Options, source: Source, dt: float | None) -> Repaired:
     """Raises for a series that is too short for the request, constant or infinite."""
+    if options.method == "likelihood":
+        from fastnoise.filtering.record import require_filterable  # so that a plain fit loads none of its kernels
+
+        require_filterable(len(source))
     ready = repaired(source, source.step(dt), FEWEST_SAMPLES)
     require_room(options.last_lag, ready.source.longest)
     return ready
@@ -99,6 +104,8 @@ def pose(options: Options, source: Source, dt: float | None) -> Problem:
         return _posed(options, ready, None)
     from fastnoise.summary.baseline import fit_baseline, less_baseline  # so that a plain fit loads none of its kernels
 
+    if not isinstance(options.exposure, str):
+        exposure_in_samples(options.exposure, ready.dt)  # refuses now what would be refused after the baseline's passes
     baseline = fit_baseline(ready.source, ready.dt, options.trend, options.periods)
     rest = less_baseline(ready.source, baseline)
     return _posed(options, ready._replace(source=rest, sample=take_sample(rest, FEWEST_SAMPLES)), baseline)

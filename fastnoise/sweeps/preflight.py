@@ -23,6 +23,10 @@ def check_fits(study: Study) -> None:
     for method in study.methods:
         options = check_options(**study.options(check_method(method)))
         require_room(options.last_lag, shortest)
+        if method == "likelihood":
+            from fastnoise.filtering.record import require_filterable  # so that other sweeps load none of its kernels
+
+            require_filterable(int(study.points["n"].max()))
         if not isinstance(options.exposure, str):
             exposure_in_samples(options.exposure, float(study.points["dt"].min()))
         for n, dt in np.unique(study.points[["n", "dt"]]).tolist() if options.periods else ():
