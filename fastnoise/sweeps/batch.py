@@ -95,7 +95,6 @@ def run_batch(batch: Batch, stop: threading.Event | None = None) -> tuple[NDArra
         if stop is not None and stop.is_set():
             raise CancelledError
 
-    blas.single_threaded()  # not undone here, since the setting may be shared with batches on other threads
     began, first, methods = time.perf_counter(), 0, [options["method"] for options in batch.options]
     table, checked = (
         np.zeros((len(batch.seeds), len(methods)), rows.row_type(batch.parameters, methods)),
@@ -103,7 +102,7 @@ def run_batch(batch: Batch, stop: threading.Event | None = None) -> tuple[NDArra
     )
     table["point"], table["method"] = batch.point, methods
     table["replicate"], table["seed"] = np.array(batch.replicates)[:, None], np.array(batch.seeds)[:, None]
-    with serial(), progress.hidden():
+    with serial(), progress.hidden(), blas.single_threaded():
         for series in _series(batch, pause):
             for column, options in enumerate(checked):
                 together = (

@@ -5,8 +5,11 @@ Its own threads would spin on the cores of other workers, and the last bits of i
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from contextlib import AbstractContextManager
+import os
+import threading
+from collections.abc import Iterator
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -17,6 +20,33 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def single_threaded() -> AbstractContextManager[Any]:
-    """Takes effect at once. Used in a `with` block, it is undone when the block ends."""
-    return _libraries().limit(limits=1)
+class _Holders:
+    """The setting belongs to the process, so the last of its threads to leave puts back what the first one found."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.guard, self.count = threading.Lock(), 0
+        self.first: Any = None
+
+
+_holders = _Holders()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_holders.reset)
+
+
+@contextlib.contextmanager
+def single_threaded() -> Iterator[None]:
+    """Blocks on several threads may overlap in any order."""
+    with _holders.guard:
+        limit = _libraries().limit(limits=1)  # each time, since OpenMP's setting belongs to the thread
+        _holders.first, _holders.count = _holders.first or limit, _holders.count + 1
+    try:
+        yield
+    finally:
+        with _holders.guard:
+            _holders.count -= 1
+            if not _holders.count:
+                _holders.first.restore_original_limits()
+                _holders.first = None

@@ -14,20 +14,22 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import Any
+from typing import IO, Any
 
 from fastnoise.kernels.runtime.cache import cache_folder
 from fastnoise.sweeps.batch import Batch, run_batch
 
 WORTHWHILE = 2.0  # seconds of work left for each worker
 _CROWD = 8  # with fewer workers the GIL is seldom waited for, and the work left must be longer by the square
+# On Windows, a library that loads while a thread waits on standard input hangs; so the pipe is first moved off it.
 _BOOT = (
-    "import pickle, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-    f"sys.path[:] = pickle.load(sys.stdin.buffer); from {__name__} import serve; serve()"
+    "import os, pickle, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "orders = os.fdopen(os.dup(0), 'rb'); os.dup2(os.open(os.devnull, os.O_RDONLY), 0); "
+    f"sys.path[:] = pickle.load(orders); from {__name__} import serve; serve(orders)"
 )
 
 
-def serve() -> None:
+def serve(orders: IO[bytes]) -> None:
     """A child's life: batches in, rows out. It ends at once when its input closes, as it does if the parent dies."""
     answers, batches = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[Batch]()
     os.dup2(2, 1)
@@ -35,7 +37,7 @@ def serve() -> None:
     def listen() -> None:
         try:
             while True:
-                batches.put(pickle.load(sys.stdin.buffer))
+                batches.put(pickle.load(orders))
         finally:
             os._exit(0)
 

@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import queue
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, Future
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +18,13 @@ from fastnoise.io import durable, formats
 from fastnoise.io.locking import sole_writer
 from fastnoise.io.sweeps import Journal, Tables, read_tables, write_tables
 from fastnoise.result import FLAGS
-from fastnoise.sweeps import blas, preflight
+from fastnoise.sweeps import cluster, preflight
 from fastnoise.sweeps.batch import Batch
 from fastnoise.sweeps.plan import Plan
 from fastnoise.sweeps.result import Sweep, study_in
 from fastnoise.sweeps.rows import row_type
 from fastnoise.sweeps.study import Study, as_study
-from fastnoise.sweeps.workers import Workers, check_workers, engaged
-
-IN_FLIGHT = 2  # batches for each worker: one running, one waiting
+from fastnoise.sweeps.workers import Workers, check_workers, employ
 
 
 def _blank(study: Study) -> Tables:
@@ -55,10 +53,11 @@ def _widened(old: Tables, study: Study) -> Tables:
 def _dispatch(plan: Plan, workers: Workers, keep: Callable[[Batch, Any], None], tick: Callable[[], None]) -> None:
     flying: dict[Future, Batch] = {}
     landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    is_broken = False
     try:
         while plan.left or flying:
             count = workers.count()
-            while plan.left and len(flying) < IN_FLIGHT * count:
+            while plan.left and len(flying) < workers.in_flight * count:
                 batch = plan.next(workers.seconds, count)
                 future = workers.submit(batch)
                 flying[future] = batch
@@ -72,19 +71,21 @@ def _dispatch(plan: Plan, workers: Workers, keep: Callable[[Batch, Any], None], 
                 keep(flying[future], rows)
                 plan.learn(flying.pop(future), seconds)
             tick()
+    except BrokenExecutor:
+        is_broken = True  # it is failing its futures itself, and would trip over a cancelled one
+        raise
     finally:
         for future, batch in flying.items():
-            if not future.cancel() and future.done() and future.exception() is None:
+            if (is_broken or not future.cancel()) and future.done() and future.exception() is None:
                 keep(batch, future.result()[0])
 
 
-def _compute(plan: Plan, tables: Tables, journal: Journal | None, executor: Any, count: int | None) -> None:
-    methods = tables.rows.shape[2]
-    with (
-        blas.single_threaded(),
-        engaged(executor, count, plan.left) as workers,
-        progress.bar(tables.rows.size, "fits", "sweep", int(tables.done.sum()) * methods) as advance,
-    ):
+def _compute(
+    plan: Callable[[], Plan], tables: Tables, journal: Journal | None, executor: Any, count: int | None
+) -> None:
+    """`plan` gives one for the cells that are then left."""
+    methods, tick = tables.rows.shape[2], journal.commit_if_due if journal is not None else lambda: None
+    with progress.bar(tables.rows.size, "fits", "sweep", int(tables.done.sum()) * methods) as advance:
 
         def keep(batch: Batch, rows: Any) -> None:
             cells = batch.point, slice(batch.replicates.start, batch.replicates.stop)
@@ -93,7 +94,7 @@ def _compute(plan: Plan, tables: Tables, journal: Journal | None, executor: Any,
             tables.rows[cells], tables.done[cells] = rows, True
             advance(rows.size)
 
-        _dispatch(plan, workers, keep, journal.commit_if_due if journal is not None else lambda: None)
+        employ(executor, count, lambda: int((~tables.done).sum()), lambda team: _dispatch(plan(), team, keep, tick))
 
 
 def sweep(
@@ -118,7 +119,8 @@ def sweep(
         The rows. A fit that fails is a row with a `status`.
 
     Raises:
-        ValueError: before any work starts, for a fault in the study, or a file that holds something else.
+        ValueError: before any work starts, for a fault in the study, or a file that holds something else. Also
+            for workers that lack this release of fastnoise, or that keep dying.
     """
     study, workers = as_study(study), check_workers(executor, workers)
     preflight.check_fits(study)
@@ -131,11 +133,13 @@ def sweep(
         is_new, old = tables is not old, None
         if path is not None and is_new:
             durable.require_room(path, tables.layout)
-        plan = Plan(study, tables.done, preflight.check_points(study, tables.done.sum(1) < study.replicates))
-        if plan.left:
+        substeps = preflight.check_points(study, tables.done.sum(1) < study.replicates)
+        if not tables.done.all():
+            if cluster.is_client(executor):
+                cluster.check_versions(executor)
             if path is not None:
                 if is_new:
                     write_tables(tables, path, draft)
                 journal = stack.enter_context(contextlib.closing(Journal(path, tables)))
-            _compute(plan, tables, journal, executor, workers)
+            _compute(lambda: Plan(study, tables.done, substeps), tables, journal, executor, workers)
     return Sweep(study, tables)

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import contextlib
 import os
-import sys
-import time
+import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 from fastnoise import checks
 from fastnoise.kernels.runtime.compile import thread_count
+from fastnoise.sweeps import cluster
 from fastnoise.sweeps.batch import Batch, run_batch
 from fastnoise.sweeps.local import LocalPool
 
 MAX_WORKERS, MAX_LOCAL_WORKERS = 100_000, 1024
-_RECOUNT = 5.0  # seconds between counts of a cluster's workers, which come and go
+IN_FLIGHT = 2  # batches for each worker: one running, one waiting
+_TRIES = 3  # pools in a row that may break with nothing done
 
 
 @dataclass(frozen=True)
@@ -27,43 +28,55 @@ class Workers:
     submit: Callable[[Batch], Future]
     count: Callable[[], int]
     seconds: float
-
-
-def _is_dask(executor: Any) -> bool:
-    return "distributed" in sys.modules and isinstance(executor, sys.modules["distributed"].Client)
+    in_flight: int = IN_FLIGHT
 
 
 def check_workers(executor: Any, workers: int | None) -> int | None:
     if executor is not None and (isinstance(executor, type) or not callable(getattr(executor, "submit", None))):
         raise ValueError(f"executor is {executor!r}; give a Dask Client, a concurrent.futures.Executor, or None")
+    if cluster.is_client(executor) and getattr(executor, "asynchronous", False):
+        raise ValueError("executor is an asynchronous Dask Client; give one made without asynchronous=True")
     most = MAX_LOCAL_WORKERS if executor is None else MAX_WORKERS
     return None if workers is None else checks.whole("workers", workers, 1, most)
 
 
-def _cluster_size(client: Any) -> Callable[[], int]:
-    count, due = 1, 0.0
-
-    def size() -> int:
-        nonlocal count, due
-        if time.monotonic() > due:
-            threads = sum(client.nthreads().values())
-            count, due = max(threads, 1), time.monotonic() + (_RECOUNT if threads else 0)
-        return count
-
-    return size
-
-
 @contextlib.contextmanager
-def engaged(executor: Any, workers: int | None, cells: int) -> Iterator[Workers]:
+def _engaged(executor: Any, workers: int | None, cells: int) -> Iterator[Workers]:
     """The user's executor is left running; our own workers are stopped."""
     if executor is None:
         count = workers or thread_count()
         with contextlib.closing(LocalPool(count, cells)) as pool:
             yield Workers(pool.submit, lambda: count, 0.25)
-    elif _is_dask(executor):
-        cluster = executor.get_executor(pure=False)
-        size = _cluster_size(executor)
-        yield Workers(lambda batch: cluster.submit(run_batch, batch), lambda: workers or size(), 1.0)
+    elif cluster.is_client(executor):
+        dask = cluster.Cluster(executor)
+        with dask.explaining():
+            in_flight = IN_FLIGHT if workers else dask.backlog()
+            yield Workers(dask.submit, lambda: workers or dask.threads(), cluster.SECONDS, in_flight)
     else:
         count = workers or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
         yield Workers(lambda batch: executor.submit(run_batch, batch), lambda: count, 0.5)
+
+
+def employ(executor: Any, workers: int | None, left: Callable[[], int], work: Callable[[Workers], None]) -> None:
+    """Do `work` until no cell is `left`. One dead process breaks its whole pool, so a pool like it takes over."""
+    given, failures = executor, 0
+    with contextlib.ExitStack() as stack:
+        while before := left():
+            try:
+                with _engaged(executor, workers, before) as engaged:
+                    work(engaged)
+            except BrokenExecutor as error:
+                failures = failures + 1 if left() == before else 0
+                if failures == _TRIES or not isinstance(given, ProcessPoolExecutor):
+                    raise ValueError(
+                        f"the executor's workers die ({error}). They may be out of memory, or starting a script "
+                        'that lacks `if __name__ == "__main__":`. Mend that or leave out executor, and run the sweep '
+                        "again; with out=, what was done is kept"
+                    ) from None
+                if executor is given:
+                    warnings.warn(
+                        "a worker died and broke the process pool; the sweep goes on in a new one", stacklevel=1
+                    )
+                size, context = (getattr(given, name, None) for name in ("_max_workers", "_mp_context"))
+                executor = ProcessPoolExecutor(size, context)
+                stack.callback(executor.shutdown, wait=False, cancel_futures=True)

@@ -2,17 +2,19 @@
 
 import contextlib
 import dataclasses
+import importlib
 import multiprocessing
+import os
 import socket
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastnoise as fn
-from fastnoise.sweeps import batch, blas, local, running
+from fastnoise.sweeps import batch, blas, local, running, workers
 from tests.io.jobs import command, python, until
 from tests.sweeps.studies import bits, study, study_file
 
@@ -23,6 +25,10 @@ LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.
 @pytest.fixture(scope="module")
 def wanted():
     return bits(fn.sweep(study(replicates=REPLICATES), workers=1))
+
+
+def blas_threads():
+    return [library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"]
 
 
 def test_threads(wanted):
@@ -39,10 +45,35 @@ def test_the_number_of_blas_threads_changes_no_bit_and_is_put_back():
     assert len(found) == 1
 
 
-def test_a_process_pool(wanted):
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+def test_blas_is_put_back_by_the_last_of_overlapping_batches():
+    with threadpool_limits(2, "blas"):
+        before, first, second = blas_threads(), blas.single_threaded(), blas.single_threaded()
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert min(blas_threads()) == 1
+        second.__exit__(None, None, None)
+        assert blas_threads() == before
+
+
+def test_a_process_pool_and_one_whose_worker_is_killed(wanted, monkeypatch):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pool.submit(importlib.import_module, "numpy").exception()  # a module cannot be sent back
+        before = pool.submit(threadpool_info).result()
         assert bits(fn.sweep(study(replicates=REPLICATES), executor=pool)) == wanted
-        assert pool.submit(abs, -1).result() == 1
+        assert all(library in pool.submit(threadpool_info).result() for library in before)
+        kill_at_first_rows(monkeypatch, *pool._processes.values())
+        with pytest.warns(UserWarning, match="goes on in a new one"):
+            assert bits(fn.sweep(study(replicates=REPLICATES), executor=pool)) == wanted
+
+
+@pytest.mark.filterwarnings("ignore:a worker died")
+@pytest.mark.parametrize("kind", [ProcessPoolExecutor, ThreadPoolExecutor])
+def test_workers_that_keep_dying_end_the_sweep_with_the_cause(kind, monkeypatch):
+    def broken(*task):
+        raise BrokenExecutor("it was killed")
+
+    monkeypatch.setattr(kind, "submit", broken)
+    with kind(1) as pool, pytest.raises(ValueError, match=r"workers die \(it was killed\).*out of memory"):
+        fn.sweep(study(), executor=pool)
 
 
 def test_local_children_and_one_that_dies(wanted, monkeypatch):
@@ -67,6 +98,9 @@ def test_local_children_and_one_that_dies(wanted, monkeypatch):
 def test_a_child_ends_with_its_parent():
     child = local._Child()
     with child.process:
+        child.run(batch.Batch.of(study(), 0, range(1)))
+        if sys.platform == "linux":  # a read that waits on standard input would hang an import on Windows
+            assert os.readlink(f"/proc/{child.process.pid}/fd/0") == os.devnull
         child.process.stdin.close()
         assert child.process.wait() == 0
 
@@ -81,7 +115,7 @@ def test_few_batches_are_in_flight(wanted):
     futures, waiting = [], []
     with Watched(1) as pool:
         assert bits(fn.sweep(study(replicates=REPLICATES), executor=pool)) == wanted
-    assert len(futures) > running.IN_FLIGHT > max(waiting)
+    assert len(futures) > workers.IN_FLIGHT > max(waiting)
 
 
 def test_a_worker_of_another_release_refuses():
