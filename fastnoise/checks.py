@@ -17,8 +17,15 @@ def _is_real(value: Any) -> bool:
     return type(value) in (float, int) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
 
 
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an int beyond any float
+        return False
+
+
 def real(name: str, value: Any) -> float:
-    if not _is_real(value) or not math.isfinite(value):
+    if not _is_real(value) or not _is_finite(value):
         raise ValueError(f"{name} is {value!r}; give a finite real number")
     return float(value)
 

@@ -1,11 +1,12 @@
-"""Kill a sweep and a run with SIGKILL at random moments, and check that the same command finishes each.
+"""Kill sweeps and runs with SIGKILL at random moments, and check that the same command finishes each.
 
 examples:
-  python scripts/kill_and_resume.py                 50 kills of each; about 20 minutes
+  python scripts/kill_and_resume.py                 200 kills, shared among the jobs
   python scripts/kill_and_resume.py --kills 5 --only run
 
-Each trial starts the job afresh, kills it, loads what is left, runs the command again, and compares every
-dataset with that of a job that was left alone. Work that had to be done twice must take under five seconds.
+A job is begun, killed, loaded and begun again, up to four times, and is then left to finish. Every dataset must equal
+that of a job that was left alone, no kill may take back what was done before it, and no file may be left behind. Work
+that was done but not kept must be under five seconds for each kill.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from __future__ import annotations
 import argparse
 import hashlib
 import random
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -24,15 +26,40 @@ import h5py
 import fastnoise as fn
 
 MOST_REDONE = 5.0  # seconds
-STUDY = """
+IN_A_ROW = 4  # kills of one file
+PLAIN = """
 n = 200_000
 dt = 0.01
-replicates = {replicates}
 methods = ["lind", "moments"]
-model = {{ drift = [1, -1], diffusion = [1, -1, 1] }}
-grid = {{ sigma = [0.2, 0.6, 1.0] }}
+model = { drift = [1, -1], diffusion = [1, -1, 1] }
+grid = { sigma = [0.2, 0.6, 1.0] }
+"""
+INSTRUMENT = """
+n = 20_000
+dt = 0.1
+methods = ["moments", "likelihood"]
+model = { drift = [0, -1], diffusion = [1], sigma = 0.2, exposure = 0.1, sigma_corr = 0.4, tau_corr = 20 }
+grid = { response = [0.1, 0.2] }
+fit = { diffusion_degree = 0, exposure = "dt", response = "fit", noise = "wander" }
 """
 RUN = "--drift 1,-1 --diffusion 1,-1,1 --sigma 1 --dt 0.01 --seed 0 --substeps 100"
+TERMS = "--exposure 0.005 --response 0.03 --sigma-corr 0.5 --tau-corr 20"
+# The command; a study without its replicates, or a run's flags without --n; and that number, for a few seconds of work
+JOBS = {
+    "sweep": ("sweep", PLAIN, 500),
+    "run": ("simulate", RUN, 2e7),
+    "instrument-sweep": ("sweep", INSTRUMENT, 30),
+    "instrument-run": ("simulate", f"{RUN} {TERMS}", 1e7),
+}
+
+
+def command_for(job: str, size: float, folder: Path) -> list[str]:
+    name, text, amount = JOBS[job]
+    amount = max(round(amount * size), 1)
+    if name == "sweep":
+        (study := folder / f"{job}.toml").write_text(f"replicates = {amount}\n{text}", "utf-8")
+    words = [str(study)] if name == "sweep" else [*shlex.split(text), f"--n={amount}"]
+    return [sys.executable, "-m", "fastnoise", name, *words]
 
 
 def digest(path: Path) -> str:
@@ -61,54 +88,64 @@ def finish(command: list[str]) -> float:
     return time.monotonic() - began
 
 
-def trials(name: str, words: list[str], folder: Path, kills: int, chance: random.Random) -> bool:
+def is_killed(command: list[str], moment: float) -> bool:
+    """False if the job ended first."""
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as job:
+        try:
+            job.wait(moment)
+        except subprocess.TimeoutExpired:
+            job.kill()
+            return True
+    if job.returncode:
+        sys.exit(f"{shlex.join(command)} failed with status {job.returncode}")
+    return False
+
+
+def trials(command: list[str], folder: Path, kills: int, chance: random.Random) -> bool:
     folder.mkdir()
     out = folder / "job.h5"
-    command = [sys.executable, "-m", "fastnoise", name, *words, "--out", str(out)]
+    command = [*command, "--out", str(out)]
     finish(command)  # compiles whatever the cache lacks
     whole, wanted, sound = finish([*command, "--overwrite"]), digest(out), True
-    for trial in range(1, kills + 1):
-        while True:
-            out.unlink()
-            moment = chance.uniform(0, whole)
-            with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as job:
-                try:
-                    job.wait(moment)
-                except subprocess.TimeoutExpired:
-                    job.kill()
-                    break
-        kept = share_done(out)
-        lost = moment + finish(command) - whole  # it includes starting Python a second time
-        same, tidy = digest(out) == wanted, list(folder.iterdir()) == [out]
-        sound &= same and tidy and lost < MOST_REDONE
-        verdict = ("identical" if same else "DIFFERENT") + ("" if tidy else ", FILES LEFT BEHIND")
-        print(f"{name} {trial}: killed at {moment:.2f} of {whole:.2f} s, {kept:.0%} kept, {lost:.1f} s lost, {verdict}")
-        sys.stdout.flush()
+    while kills:
+        out.unlink()
+        moments, kept = [], [0.0]
+        for _ in range(min(chance.randint(1, IN_A_ROW), kills)):
+            moment = chance.uniform(0, whole * max(1 - kept[-1], 0.25))
+            if not is_killed(command, moment):
+                break
+            moments.append(moment)
+            kept.append(share_done(out))
+        lost = (sum(moments) + finish(command) - whole) / max(len(moments), 1)  # it includes starting Python again
+        faults = {
+            "DIFFERENT": digest(out) != wanted,
+            "WENT BACK": kept != sorted(kept),
+            "FILES LEFT BEHIND": list(folder.iterdir()) != [out],
+            "TOO MUCH REDONE": lost > MOST_REDONE,
+        }
+        sound, kills = sound and not any(faults.values()), kills - len(moments)
+        story = ", ".join(f"{moment:.2f} s ({share:.0%} kept)" for moment, share in zip(moments, kept[1:], strict=True))
+        verdict = ", ".join(fault for fault, found in faults.items() if found) or "identical"
+        print(
+            f"{folder.name} of {whole:.1f} s, killed at {story or 'no time'}; {lost:.1f} s lost; {verdict}", flush=True
+        )
     return sound
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--kills", type=int, default=50, help="of each job (default: 50)")
+    parser.add_argument("--kills", type=int, default=200, help="in all (default: 200)")
     parser.add_argument("--size", type=float, default=1.0, help="makes the jobs longer or shorter (default: 1)")
     parser.add_argument("--seed", type=int, default=0, help="of the moments (default: 0)")
-    parser.add_argument("--only", choices=("sweep", "run"))
+    parser.add_argument("--only", choices=JOBS, nargs="+", default=list(JOBS))
     arguments = parser.parse_args()
-    chance = random.Random(arguments.seed)
+    chance, sound = random.Random(arguments.seed), True
     with tempfile.TemporaryDirectory() as name:
-        study = Path(name) / "study.toml"
-        study.write_text(STUDY.format(replicates=max(round(250 * arguments.size), 1)))
-        jobs = {
-            "sweep": ("sweep", [str(study)]),
-            "run": ("simulate", [*RUN.split(), f"--n={round(2e7 * arguments.size)}"]),
-        }
-        sound = [
-            trials(*job, Path(name) / kind, arguments.kills, chance)
-            for kind, job in jobs.items()
-            if arguments.only in (None, kind)
-        ]
-    print("Every trial passed." if all(sound) else "A trial FAILED.")
-    return 0 if all(sound) else 1
+        for k, job in enumerate(arguments.only):
+            if kills := len(range(k, arguments.kills, len(arguments.only))):
+                sound &= trials(command_for(job, arguments.size, Path(name)), Path(name) / job, kills, chance)
+    print(f"All {arguments.kills} kills lost nothing." if sound else "A trial FAILED.")
+    return 0 if sound else 1
 
 
 if __name__ == "__main__":

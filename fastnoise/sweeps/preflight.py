@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +21,18 @@ from fastnoise.summary.choices import require_room
 from fastnoise.sweeps.study import Study
 
 
+@contextlib.contextmanager
+def _within_floats() -> Iterator[None]:
+    try:
+        with np.errstate(over="raise", divide="raise", invalid="raise"):
+            yield
+    except ArithmeticError:
+        raise ValueError(
+            "the study's numbers are too large or too small to compute with; choose units that bring them nearer 1"
+        ) from None
+
+
+@_within_floats()
 def check_fits(study: Study) -> None:
     shortest = checks.whole("n", int(study.points["n"].min()), FEWEST_SAMPLES)
     for method in study.methods:
@@ -46,7 +61,8 @@ def check_points(study: Study, wanted: NDArray[np.bool_]) -> Ints:
                 model, dt = study.model_at(point), float(study.points["dt"][point])
                 key = model.drift, model.diffusion, dt, model._instrument.in_samples(dt).blurs
                 if key not in known:
-                    known[key] = prepare(model._well, dt, study.substeps, key[3])[0].substeps
+                    with _within_floats():
+                        known[key] = prepare(model._well, dt, study.substeps, key[3])[0].substeps
             except ValueError as error:
                 place = f"at the grid point {study.label(point)}, " if study.axes else ""
                 raise ValueError(f"{place}{error}") from None

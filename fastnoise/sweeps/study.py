@@ -95,6 +95,8 @@ def _plain_option(name: str, value: Any) -> Any:
     if name in ("exposure", "response", "noise"):
         return value if isinstance(value, str) else checks.real(name, value)
     if name == "auto":
+        if not isinstance(value, bool | np.bool_):  # `fit` never sees one that each method overrides
+            raise ValueError(f"auto is {value!r}; give true or false")
         return value
     if name == "period":
         return list(check_baseline(None, value)[1])
