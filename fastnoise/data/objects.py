@@ -298,6 +298,7 @@ def _hdf5(y: Any, dt: float | None) -> Rows:
     if levels[-1].get("format") == "fastnoise-run":
         if y.file["done"][()] < y.shape[-1]:
             raise ValueError("this run is unfinished; run the same `fastnoise simulate` command again to finish it")
+        y.refresh()  # HDF5 may hold on to what it read while the run was unfinished
         return Rows(Series(y, *conventions.stated_step(levels, None, [])))
     netcdf, axes = "_NCProperties" in levels[-1], []
     beside = [name for name in (y.parent if y.name else ()) if Named(name).time_rank == CERTAIN]
