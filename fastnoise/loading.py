@@ -11,19 +11,20 @@ from fastnoise.io.readers import open_series
 
 if TYPE_CHECKING:
     from fastnoise.data.series import Series
+    from fastnoise.fitting.systems.result import SystemFit
     from fastnoise.io.runs import Run
     from fastnoise.result import Fit
     from fastnoise.sweeps.result import Sweep
 
 
-def load(path: formats.PathLike) -> Fit | Sweep | Run:
+def load(path: formats.PathLike) -> Fit | SystemFit | Sweep | Run:
     """The fit, sweep or run in a file that fastnoise wrote. A sweep or a run may be unfinished.
 
     Args:
         path: the HDF5 file.
 
     Returns:
-        A `Fit`, a `Sweep` or a `Run`, whichever the file holds.
+        A `Fit`, a `SystemFit`, a `Sweep` or a `Run`, whichever the file holds.
 
     Raises:
         ValueError: for a file that is missing, foreign, damaged, or of a newer format.

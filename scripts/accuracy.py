@@ -255,21 +255,21 @@ TABLES: dict[str, tuple[Callable[[int], Rows], int]] = {
 }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(TABLES))
+def main(tables: dict[str, tuple[Callable[[int], Rows], int]], page: str, about: str | None) -> None:
+    parser = argparse.ArgumentParser(description=about, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(tables))
     parser.add_argument("--seeds", type=int, help="for each case")
     arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - set(TABLES):
-        parser.error(f"there is no table {unknown.pop()!r}; choose from {', '.join(TABLES)}")
-    for name in arguments.tables or TABLES:
-        (measure, seeds), rows = TABLES[name], []
+    if unknown := set(arguments.tables) - set(tables):
+        parser.error(f"there is no table {unknown.pop()!r}; choose from {', '.join(tables)}")
+    for name in arguments.tables or tables:
+        (measure, seeds), rows = tables[name], []
         for row in measure(arguments.seeds or seeds):
             print(" | ".join(row), flush=True)
             rows.append(row)
         if not arguments.seeds:
-            rewrite("accuracy.md", name, f"{markdown(rows[0], rows[1:])}\n\n{seeds} seeds for each row.")
+            rewrite(page, name, f"{markdown(rows[0], rows[1:])}\n\n{seeds} seeds for each row.")
 
 
 if __name__ == "__main__":
-    main()
+    main(TABLES, "accuracy.md", __doc__)

@@ -57,3 +57,40 @@ def field_error(found, true, path):
     """The root-mean-square difference between two fields along a path, over that of the true one."""
     points = path[:: max(len(path) // 10_000, 1)]
     return float(np.linalg.norm(found(points) - true(points)) / np.linalg.norm(true(points)))
+
+
+TRACKS, STEPS = 10_000, 10
+
+
+def free_tracks(variance, seed):
+    """With D2 = 1 and exposure = dt = 1, each from a place of its own."""
+    system = fn.System({"x": 0, "y": 0}, {"x": 1, "y": 1}, variance, exposure=1)
+    starts = np.random.default_rng(seed).uniform(0, 200, (TRACKS, 1, 2))
+    return starts + fn.simulate(system, STEPS + 1, dt=1, paths=TRACKS, seed=seed)
+
+
+def _spoilt(case, seed, change=lambda series: series, **changes):
+    series, _, keywords = CASES[case].draw(seed)
+    return change(series), keywords | changes
+
+
+def _ramp(series):
+    return np.linspace(-0.5, 0.5, len(series))[:, None] * [1, 0]
+
+
+def _smeared(series):
+    return (series[1:] + series[:-1]) / 2
+
+
+FAULTS = {
+    **{
+        f"Lorenz without {name}": lambda seed, k=k: _spoilt("Lorenz", seed, lambda series: np.delete(series, k, axis=1))
+        for k, name in enumerate("xyz")
+    },
+    "cycle with a linear drift": lambda seed: _spoilt("cycle", seed, drift_degree=1),
+    "coupled with a constant diffusion": lambda seed: _spoilt("coupled", seed, diffusion_degree=0),
+    "cycle, and a trend of 1 in u": lambda seed: _spoilt("cycle", seed, lambda series: series + _ramp(series)),
+    "cycle, and a shift of 0.5 in u": lambda seed: _spoilt("cycle", seed, lambda y: y + np.sign(_ramp(y)) / 4),
+    "cycle, averaged over two samples": lambda seed: _spoilt("cycle", seed, _smeared),
+    "cycle, every 40th sample": lambda seed: _spoilt("cycle", seed, lambda series: series[::40], dt=0.4),
+}

@@ -75,6 +75,13 @@ def _uneven() -> None:
     fn.fit(np.random.default_rng(0).normal(size=(100, 10)).cumsum(1), dt=1)
 
 
+def _systems() -> None:
+    import fastnoise as fn
+
+    system = fn.System({"u": "v - u", "v": "-u - v"}, {"u": 1, "v": 1}, 0.1)
+    fn.fit_system(fn.simulate(system, 3000, dt=0.1, seed=0), dt=0.1)
+
+
 def _sweep() -> None:
     import fastnoise as fn
 
@@ -88,6 +95,7 @@ PARTS: dict[str, tuple[Callable[[], None], str]] = {
     "fit": (_fit, "the methods 'moments' and 'lind'"),
     "likelihood": (_likelihood, "the likelihood and smoothing"),
     "uneven": (_uneven, "uneven times and free diffusion"),
+    "systems": (_systems, "systems of several variables"),
     "sweep": (_sweep, "sweeps and fit_each"),
 }
 

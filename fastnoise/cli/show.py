@@ -28,16 +28,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _frames(stored: Any, arguments: argparse.Namespace) -> Iterable[Any]:
+    from fastnoise.io.runs import Run
     from fastnoise.report.csv import fit_as_frame
     from fastnoise.report.run import run_as_frames
-    from fastnoise.result import Fit
     from fastnoise.sweeps.result import Sweep
 
     if isinstance(stored, Sweep):
         return [stored.summary()] if arguments.summary else stored._frames()
     if arguments.summary:
         raise ValueError(f"--summary is for a sweep, and {arguments.file} holds none; use --csv")
-    return [fit_as_frame(stored)] if isinstance(stored, Fit) else run_as_frames(stored)
+    return run_as_frames(stored) if isinstance(stored, Run) else [fit_as_frame(stored)]
 
 
 def _print_csv(frames: Iterable[Any]) -> None:

@@ -90,4 +90,4 @@ def run(arguments: argparse.Namespace) -> int:
         result.plot().savefig(arguments.plot)
         note(f"Drew {arguments.plot}.")
     print(result)
-    return DONE if result._used("sigma").any() else NO_FIT
+    return DONE if result._used(study.parameters[0]).any() else NO_FIT

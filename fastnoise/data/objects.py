@@ -296,10 +296,11 @@ def _hdf5(y: Any, dt: float | None) -> Rows:
     while item.name not in ("/", None):
         levels.append(conventions.attributes_of(item := item.parent))
     if levels[-1].get("format") == "fastnoise-run":
-        if y.file["done"][()] < y.shape[-1]:
+        if y.file["done"][()] < y.file["y"].shape[0]:
             raise ValueError("this run is unfinished; run the same `fastnoise simulate` command again to finish it")
         y.refresh()  # HDF5 may hold on to what it read while the run was unfinished
-        return Rows(Series(y, *conventions.stated_step(levels, None, [])))
+        names = tuple(y.file.attrs.get("variables", ()))
+        return Rows(Series(y, *conventions.stated_step(levels, None, []), names=names))
     netcdf, axes = "_NCProperties" in levels[-1], []
     beside = [name for name in (y.parent if y.name else ()) if Named(name).time_rank == CERTAIN]
     for length, dim in zip(y.shape or (), y.dims, strict=False):

@@ -1,11 +1,11 @@
-"""A stored fit: every field of a `Fit`, as groups and datasets."""
+"""A stored fit: every field of a `Fit` or a `SystemFit`, as groups and datasets."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
 
 import h5py
@@ -16,7 +16,11 @@ from fastnoise.data.clock import Clock
 from fastnoise.io import durable, formats
 from fastnoise.io.locking import sole_writer
 from fastnoise.model import Model
+from fastnoise.model.model import is_system
 from fastnoise.result import Fit
+
+if TYPE_CHECKING:
+    from fastnoise.fitting.systems.result import SystemFit
 
 _SEQUENCES = {"list": list, "tuple": tuple}
 _CLASSES = {"model": Model, "baseline": Baseline, "clock": Clock}
@@ -27,6 +31,9 @@ def _put(parent: h5py.Group, name: str, value: Any) -> None:
     if isinstance(value, Model | Baseline | Clock):
         _put(parent, name, {field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
         parent[name].attrs["type"] = type(value).__name__.lower()
+    elif is_system(value):
+        _put(parent, name, value._arguments)
+        parent[name].attrs["type"] = "system"
     elif isinstance(value, Mapping):
         group = parent.create_group(name, track_order=True)
         for key, item in value.items():
@@ -49,6 +56,10 @@ def _get(node: h5py.Group | h5py.Dataset) -> Any:
         items = {unquote(key): _get(child) for key, child in node.items()}
         if kind in _SEQUENCES:
             return _SEQUENCES[kind](items[str(k)] for k in range(len(items)))
+        if kind == "system":
+            from fastnoise.model.system import System
+
+            return System(**items)
         return _CLASSES[kind](**items) if kind in _CLASSES else items
     if node.shape is None:
         return None
@@ -63,7 +74,7 @@ def _place(field: str) -> str:
     return f"internal/{field[1:]}" if field.startswith("_") else field
 
 
-def save_fit(fit: Fit, path: formats.PathLike, *, overwrite: bool = False) -> None:
+def save_fit(fit: Fit | SystemFit, path: formats.PathLike, *, overwrite: bool = False) -> None:
     """Write the file whole, or not at all."""
     target = formats.as_path(path)
     with sole_writer(target) as draft, durable.naming(target):
@@ -80,7 +91,10 @@ def save_fit(fit: Fit, path: formats.PathLike, *, overwrite: bool = False) -> No
         durable.publish(draft, target)
 
 
-def load_fit(path: Path) -> Fit:
+def load_fit(path: Path) -> Fit | SystemFit:
     with formats.reading(path, "fit") as file:
-        places = {field.name: _place(field.name) for field in dataclasses.fields(Fit)}
-        return Fit(**{name: _get(file[place]) for name, place in places.items() if place in file})
+        kind: Any = Fit
+        if file["model"].attrs.get("type") == "system":
+            from fastnoise.fitting.systems.result import SystemFit as kind
+        places = {field.name: _place(field.name) for field in dataclasses.fields(kind)}
+        return kind(**{name: _get(file[place]) for name, place in places.items() if place in file})

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import json
 import math
 import time
 from dataclasses import dataclass
@@ -20,14 +21,17 @@ from fastnoise.io import durable, formats
 from fastnoise.io.locking import sole_writer
 from fastnoise.model import Model
 from fastnoise.model.instrument import Instrument
+from fastnoise.model.model import is_system
 from fastnoise.spelling import legible
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from fastnoise.model.system import System
+    from fastnoise.simulation.systems import SystemWalk
     from fastnoise.simulation.walk import Walk
 
-STEPS = 2**22  # integration steps from one checkpoint to the next
+STEPS = 2**22  # integration steps from one checkpoint to the next; a system's are slower, and fewer
 _SHORTEST_STRETCH = 64
 
 
@@ -43,7 +47,7 @@ class Run:
     """
 
     path: Path
-    model: Model
+    model: Model | System
     n: int
     dt: float
     seed: int
@@ -54,6 +58,14 @@ class Run:
     @property
     def finished(self) -> bool:
         return self.done == self.n
+
+    @property
+    def _variables(self) -> tuple[str, ...]:
+        return self.model.variables if is_system(self.model) else ()
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (self.n, len(self._variables)) if self._variables else (self.n,)
 
     @functools.cached_property
     def y(self) -> h5py.Dataset:
@@ -74,7 +86,7 @@ class Run:
         Raises:
             ValueError: if the run is unfinished.
         """
-        return Series(self.y, self.dt)
+        return Series(self.y, self.dt, names=self._variables)
 
     def __len__(self) -> int:
         return self.n
@@ -91,7 +103,7 @@ class Run:
         return legible(describe_run(self))
 
     def plot(self) -> Figure:
-        """Draw the start of the series, and its density beside the hidden one.
+        """Draw the start of the series, and its density beside the hidden one; of a system, its drift and diffusion.
 
         Returns:
             A matplotlib figure.
@@ -104,25 +116,38 @@ class Run:
         return plot_run(self)
 
 
+def _model_in(about: Any) -> Model | System:
+    if "variables" in about:
+        from fastnoise.model.system import System
+
+        return System(**json.loads(about["system"]))
+    instrument = {name: about[name] for name in Instrument._fields if name in about}  # version 1 has none
+    return Model(about["drift"], about["diffusion"], about["sigma"], near=about.get("near"), **instrument)
+
+
 def load_run(path: Path) -> Run:
     with formats.reading(path, "run") as file:
-        about, (n,), done = file.attrs, file["y"].shape, int(file["done"][()])
+        about, n, done = file.attrs, len(file["y"]), int(file["done"][()])
         if not 0 <= done <= n:
             raise ValueError(f"it counts {done:,} of {n:,} samples as written")
-        instrument = {name: about[name] for name in Instrument._fields if name in about}  # version 1 has none
-        model = Model(about["drift"], about["diffusion"], about["sigma"], near=about.get("near"), **instrument)
         settings = float(about["dt"]), int(about["seed"]), int(about["substeps"])
-        return Run(path.absolute(), model, n, *settings, done, about["fastnoise_version"])
+        run = Run(path.absolute(), _model_in(about), n, *settings, done, about["fastnoise_version"])
+        if file["y"].shape != run._shape:
+            raise ValueError(f"its series has shape {file['y'].shape}")
+        return run
 
 
 def _recipe(run: Run) -> dict[str, Any]:
-    return dataclasses.asdict(run.model) | {"n": run.n, "dt": run.dt, "seed": run.seed, "substeps": run.substeps}
+    settings = {"n": run.n, "dt": run.dt, "seed": run.seed, "substeps": run.substeps}
+    if is_system(run.model):
+        return {"variables": run._variables, "system": json.dumps(run.model._arguments)} | settings
+    return dataclasses.asdict(run.model) | settings
 
 
-def _layout(n: int, stretch: int, walk: Walk) -> durable.Layout:
+def _layout(run: Run, stretch: int, walk: Walk | SystemWalk) -> durable.Layout:
     return {
-        "y": ((n,), "<f8"),
-        "checkpoints": ((math.ceil(n / stretch) * walk.state.size,), "<f8"),
+        "y": (run._shape, "<f8"),
+        "checkpoints": ((math.ceil(run.n / stretch) * walk.state.size,), "<f8"),
         "done": ((), "<i8"),
     }
 
@@ -137,9 +162,10 @@ def _create(run: Run, draft: Path, stretch: int, layout: durable.Layout) -> None
         durable.publish(draft, run.path)
 
 
-def _stream(walk: Walk, file: durable.InPlace, n: int, stretch: int) -> None:
+def _stream(walk: Walk | SystemWalk, file: durable.InPlace, shape: tuple[int, ...], stretch: int) -> None:
     """`checkpoints` holds the hidden state after each stretch in turn, so `done` alone says where to go on from."""
-    scratch, written, due = np.empty(min(stretch, n)), walk.position, time.monotonic() + durable.COMMIT_EVERY
+    n, *width = shape
+    scratch, written, due = np.empty((min(stretch, n), *width)), walk.position, time.monotonic() + durable.COMMIT_EVERY
 
     def commit() -> None:
         file.sync()
@@ -150,7 +176,7 @@ def _stream(walk: Walk, file: durable.InPlace, n: int, stretch: int) -> None:
             while written < n:
                 values = scratch[: n - written]
                 walk.fill(values[None])
-                file.write("y", written, values)
+                file.write("y", written * math.prod(width), values)
                 file.write("checkpoints", written // stretch * walk.state.size, walk.state)
                 written += len(values)
                 advance(len(values))
@@ -163,7 +189,7 @@ def _stream(walk: Walk, file: durable.InPlace, n: int, stretch: int) -> None:
 
 
 def write_run(
-    model: Model,
+    model: Model | System,
     n: int,
     path: formats.PathLike,
     *,
@@ -173,7 +199,7 @@ def write_run(
     overwrite: bool = False,
 ) -> Run:
     """Write what `simulate` would return, or finish writing it. With no seed, a file that was begun keeps its own."""
-    from fastnoise.simulation.walk import Walk, check_seed
+    from fastnoise.simulation.walk import check_seed, walk_of
 
     path, n, old = formats.as_path(path), checks.whole("n", n, 1), None
     with sole_writer(path) as draft:
@@ -181,11 +207,13 @@ def write_run(
             with formats.in_the_way():
                 old = load_run(path)
         seed = old.seed if old is not None and seed is None else check_seed(seed)
-        walk = Walk(model, dt, [seed], substeps=substeps)
-        run = Run(path, model, n, float(dt), seed, walk.scheme.substeps, 0, "")
-        stretch = _SHORTEST_STRETCH * max(STEPS // (run.substeps * _SHORTEST_STRETCH), 1)
+        walk = walk_of(model, dt, [seed], substeps=substeps)
+        run = Run(path, model, n, float(dt), seed, walk.substeps, 0, "")
+        stretch = _SHORTEST_STRETCH * max(
+            STEPS // (run.substeps * _SHORTEST_STRETCH * (4 * len(run._variables) or 1)), 1
+        )
         if old is None:
-            _create(run, draft, stretch, _layout(n, stretch, walk))
+            _create(run, draft, stretch, _layout(run, stretch, walk))
         else:
             with formats.in_the_way():
                 formats.require_same(path, "run", _recipe(old), _recipe(run))
@@ -199,6 +227,6 @@ def write_run(
                     if old.done:
                         stop = old.done // stretch * walk.state.size
                         walk.position, walk.state[0] = old.done, file["checkpoints"][stop - walk.state.size : stop]
-        with contextlib.closing(durable.InPlace(path, _layout(n, stretch, walk))) as out:
-            _stream(walk, out, n, stretch)
+        with contextlib.closing(durable.InPlace(path, _layout(run, stretch, walk))) as out:
+            _stream(walk, out, run._shape, stretch)
         return load_run(path)

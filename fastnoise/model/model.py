@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,11 @@ from fastnoise.model import stationary
 from fastnoise.model.instrument import Instrument, checked_instrument
 from fastnoise.model.parameters import Parameters, parameters_of, terms_of
 from fastnoise.model.polynomials import evaluate
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeIs
+
+    from fastnoise.model.system import System
 
 
 def _coefficients(name: str, given: Any) -> tuple[float, ...]:
@@ -266,6 +272,12 @@ def model_of(parameters: Parameters, values: Floats, near: float | None = None, 
         {name: float(values[parameters.names.index(name)]) for name in parameters.terms}, exposure=exposure
     )
     return model
+
+
+def is_system(model: Any) -> TypeIs[System]:
+    """Without loading that module, which has been if there is one."""
+    home = sys.modules.get("fastnoise.model.system")
+    return home is not None and isinstance(model, home.System)
 
 
 def require_model(model: Any) -> Model:

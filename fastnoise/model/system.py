@@ -204,6 +204,12 @@ class System:
     def _text(self) -> str:
         return f"System({', '.join(f'{name}={value!r}' for name, value in self._arguments.items())})"
 
+    @functools.cached_property
+    def _hidden(self) -> System:
+        """Without its noise and its exposure."""
+        near = None if self.near is None else np.array(self.near)
+        return system_of(self.variables, (*self._drift, *self._diffusion), 0 * abs(self.noise), 0.0, near)
+
     def __repr__(self) -> str:
         return self._text
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -10,28 +11,37 @@ import numpy as np
 from fastnoise.io.durable import size_in_words
 from fastnoise.io.formats import open_hdf5
 from fastnoise.io.runs import Run
+from fastnoise.model.model import Model, is_system
 from fastnoise.report import wording
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from fastnoise.model.system import System
+
 _TRACE = 5000
 _STRETCHES, _STRETCH = 256, 4096  # what the density is taken from
 _PIECE = 2**18
 
 
+def _equations(model: Model | System) -> list[str]:
+    if is_system(model):
+        from fastnoise.report import system
+
+        return system.wrapped(system.equations(model))
+    drift, diffusion = (wording.polynomial(c, [0.0] * len(c)) for c in (model.drift, model.diffusion))
+    observed, instrument = wording.observation(model, terms := model._parameters.terms)
+    values = "".join(f",  {name} = {model.params[name]:g}" for name in terms)
+    head = f"dx = D1(x) dt + sqrt(2·D2(x)) dW,  {observed},  σ = {model.sigma:g}{values}"
+    return [head, f"D1(x) = {drift}", f"D2(x) = {diffusion}", *instrument]
+
+
 def describe_run(run: Run) -> str:
-    drift, diffusion = (wording.polynomial(c, [0.0] * len(c)) for c in (run.model.drift, run.model.diffusion))
-    observed, instrument = wording.observation(run.model, terms := run.model._parameters.terms)
-    values = "".join(f",  {name} = {run.model.params[name]:g}" for name in terms)
     lines = [
-        f"Run of {run.n:,} samples ({size_in_words(8 * run.n)}), dt = {run.dt:g}, seed = {run.seed}",
+        f"Run of {run.n:,} samples ({size_in_words(8 * math.prod(run._shape))}), dt = {run.dt:g}, seed = {run.seed}",
         "",
-        f"  dx = D1(x) dt + sqrt(2·D2(x)) dW,  {observed},  σ = {run.model.sigma:g}{values}",
-        f"  D1(x) = {drift}",
-        f"  D2(x) = {diffusion}",
-        *(f"  {line}" for line in instrument),
+        *(f"  {line}" for line in _equations(run.model)),
     ]
     if not run.finished:
         lines += [
@@ -43,14 +53,14 @@ def describe_run(run: Run) -> str:
 
 
 def run_as_frames(run: Run) -> Iterator[pd.DataFrame]:
-    """Columns `t` and `y`, a piece at a time."""
+    """Columns `t` and `y`, or a system's variables, a piece at a time."""
     import pandas as pd
 
     with open_hdf5(run.path) as file:
         for start in range(0, max(run.done, 1), _PIECE):
             stop = min(start + _PIECE, run.done)
             times = np.round(np.arange(start, stop) * run.dt, 12 - int(np.log10(run.dt * run.n)))
-            yield pd.DataFrame({"t": times, "y": file["y"][start:stop]})
+            yield pd.DataFrame(np.column_stack([times, file["y"][start:stop]]), columns=["t", *(run._variables or "y")])
 
 
 def plot_run(run: Run) -> Figure:
@@ -62,6 +72,11 @@ def plot_run(run: Run) -> Figure:
         y, starts = file["y"], range(0, run.done, max(run.done // _STRETCHES, _STRETCH))
         trace = y[: min(_TRACE, run.done)]
         sample = np.concatenate([y[start : min(start + _STRETCH, run.done)] for start in starts])
+    if is_system(run.model):
+        from fastnoise.report.system_plot import plot_system
+
+        title = f"Run of {run.done:,} samples, and its system"
+        return plot_system(run.model, trace[:1000], np.empty(0), sample, (), run.model.variables, title)
     counts, edges = np.histogram(sample, 60, tuple(np.quantile(sample, [0.002, 0.99])))
     x = np.linspace(edges[0], edges[-1], 500)
     with figure(7.2, 2.6) as drawing:

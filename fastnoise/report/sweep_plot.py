@@ -13,7 +13,9 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from fastnoise._types import Floats
+from fastnoise.model.model import is_system
 from fastnoise.report.style import METHOD_COLOURS, PURPLE, figure, literal
+from fastnoise.report.sweep_text import shown_parameters
 from fastnoise.sweeps.result import Sweep
 from fastnoise.sweeps.study import Study
 
@@ -22,6 +24,8 @@ _STYLES: Any = (("-", "o"), ("--", "s"), ("-.", "^"), (":", "D"))  # for the val
 
 
 def symbol(name: str) -> str:
+    if "[" in name:  # a system's
+        return name
     return {"sigma": r"$\sigma$", "n": "$n$", "dt": r"$\Delta t$"}.get(name) or f"$d_{{{name[1:]}}}$"
 
 
@@ -97,7 +101,8 @@ def plot_sweep(sweep: Sweep, x: str | None, first: bool, at: Mapping[str, float]
         raise ValueError("this sweep has no fits yet, so there is nothing to draw; let it run first")
     varied = [name for name, values in study.axes.items() if len(values) > 1 and name not in at]
     x = x or max(varied, key=lambda name: len(study.axes[name]), default=None)
-    curves, names = _curves(study, x, at), study.parameters
+    curves, names = _curves(study, x, at), shown_parameters(study)
+    first &= not is_system(study.model)  # which has no first estimate
     columns = min(len(names), 3)
     lines = math.ceil(len(names) / columns)
     with figure(7.2, 2.1 * lines + 0.7) as drawing:

@@ -59,23 +59,20 @@ def wrapped(lines: list[str]) -> list[str]:
     return [part.replace(_GLUE, " ") for line in glued for part in textwrap.wrap(line, text.WIDTH - 2, **options)]  # type: ignore[arg-type]
 
 
+def labels(fit: SystemFit) -> list[str]:
+    """Each variable with its unit."""
+    units = (f" ({wording.printable(unit)})" if unit else "" for unit in fit.units)
+    return [name + unit for name, unit in zip(fit.variables, units, strict=True)]
+
+
 def _title(fit: SystemFit) -> str:
-    extras = [f"{fit.gaps:,} missing"] * (fit.gaps > 0) + [f"{fit.segments:,} segments"] * (fit.segments > 1)
-    named = (
-        name + (f" ({wording.printable(unit)})" if unit else "")
-        for name, unit in zip(fit.variables, fit.units, strict=True)
-    )
-    return (
-        f"Fit of the system {', '.join(named)}: {fit.n:,} samples"
-        + (f" ({', '.join(extras)})" if extras else "")
-        + f", dt = {fit.dt:.6g} {wording.printable(fit.time_unit or '')}".rstrip()
-    )
+    return f"Fit of the system {', '.join(labels(fit))}: {wording.sampling(fit)}"
 
 
 def _parts(fit: SystemFit) -> tuple[list[str], list[tuple[str, ...]], list[tuple[str, str]]]:
     """The equations, the rows of the table, and the verdicts."""
     errors, intervals, rows = fit.stderr, fit.interval(), []
-    verdicts = wording.verdicts(fit)  # type: ignore[arg-type]
+    verdicts = wording.verdicts(fit)
     if not all(map(math.isfinite, errors.values())):
         return [], [], verdicts
     for name, value in fit.params.items():

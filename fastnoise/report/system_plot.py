@@ -14,8 +14,8 @@ from scipy.ndimage import gaussian_filter
 
 from fastnoise._types import Floats
 from fastnoise.model.system import System
-from fastnoise.report import wording
 from fastnoise.report.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, figure, literal
+from fastnoise.report.system import labels
 
 if TYPE_CHECKING:
     from fastnoise.fitting.systems.result import SystemFit
@@ -51,9 +51,9 @@ class _Plane:
         self.points = np.stack([smoothed(column) for column in cloud.T], -1) / self.density.clip(1e-100)[..., None]
         self.points[..., self.pair] = np.stack(np.meshgrid(self.x, self.y), -1)
 
-    def shade(self, axes: Axes, labels: Sequence[str]) -> None:
+    def shade(self, axes: Axes, names: Sequence[str]) -> None:
         axes.pcolormesh(*self.edges, self.density, cmap=_SHADES, norm=PowerNorm(0.6), rasterized=True, zorder=0)
-        axes.set(xlabel=labels[self.pair[0]], ylabel=labels[self.pair[1]], box_aspect=1)
+        axes.set(xlabel=names[self.pair[0]], ylabel=names[self.pair[1]], box_aspect=1)
         axes.set(xlim=self.edges[0][[0, -1]], ylim=self.edges[1][[0, -1]])
 
     def streamlines(self, axes: Axes, system: System) -> None:
@@ -83,13 +83,13 @@ class _Plane:
         return time
 
 
-def _draw_trace(axes: Axes, trace: Floats, breaks: Floats, cloud: Floats, labels: Sequence[str]) -> None:
+def _draw_trace(axes: Axes, trace: Floats, breaks: Floats, cloud: Floats, names: Sequence[str]) -> None:
     """Each variable on a line of its own, in its own deviations."""
     scaled = np.insert((trace - cloud.mean(0)) / cloud.std(0).clip(1e-100), breaks.astype(int), np.nan, axis=0)
     place = np.insert(np.arange(len(trace), dtype=float), breaks.astype(int), np.nan)
     for k, column in enumerate(scaled.T):
         axes.plot(place, column.clip(-5, 5) - 5 * k, color=_COLOURS[k % len(_COLOURS)], linewidth=0.5)
-    axes.set_yticks(-5 * np.arange(len(labels)), labels)
+    axes.set_yticks(-5 * np.arange(len(names)), names)
     axes.set(title=f"The first {len(trace):,} samples, each variable on its own scale", xlabel="sample", xmargin=0)
 
 
@@ -113,7 +113,7 @@ def plot_system(
     breaks: Floats,
     cloud: Floats,
     chosen: Sequence[str],
-    labels: Sequence[str],
+    names: Sequence[str],
     title: str,
     fields: bool = True,
 ) -> Figure:
@@ -126,10 +126,10 @@ def plot_system(
     if len(pairs) > _MOST_PLANES:
         pairs = list(itertools.pairwise(picked))[:: 1 + (len(picked) > _MOST_PLANES + 1)]
     columns = 2 if len(pairs) <= 1 else 3
-    lines, top = 1 if len(pairs) <= 1 else 2 * -(-len(pairs) // 3), 0.9 + 0.25 * len(labels)
+    lines, top = 1 if len(pairs) <= 1 else 2 * -(-len(pairs) // 3), 0.9 + 0.25 * len(names)
     with figure(7.2, top + 7.2 / columns * lines + 0.3) as drawing:
         grid = drawing.add_gridspec(1 + lines, columns, height_ratios=[top - 0.5, *[7.2 / columns - 0.5] * lines])
-        _draw_trace(drawing.add_subplot(grid[0, :]), trace, breaks, cloud, labels)
+        _draw_trace(drawing.add_subplot(grid[0, :]), trace, breaks, cloud, names)
         if not pairs and fields:
             _draw_line(
                 drawing.add_subplot(grid[1, 0]),
@@ -137,14 +137,14 @@ def plot_system(
                 system,
                 cloud,
                 picked[0],
-                labels[picked[0]],
+                names[picked[0]],
             )
         for k, pair in enumerate(pairs):
             row, column = 1 + 2 * (k // 3), k % 3
             places = (grid[1, 0], grid[1, 1]) if len(pairs) == 1 else (grid[row, column], grid[row + 1, column])
             plane, (first, second) = _Plane(cloud, pair), map(drawing.add_subplot, places)
             for axes in first, second:
-                plane.shade(axes, labels)
+                plane.shade(axes, names)
             if fields:
                 plane.streamlines(first, system)
                 first.set_title("Drift, over the data's density")
@@ -154,10 +154,6 @@ def plot_system(
 
 
 def plot_system_fit(fit: SystemFit, chosen: Sequence[str]) -> Figure:
-    labels = [
-        literal(name + (f" ({wording.printable(unit)})" if unit else ""))
-        for name, unit in zip(fit.variables, fit.units, strict=True)
-    ]
-    samples = (fit.details[name] for name in ("trace", "trace_breaks", "cloud"))
+    trace, breaks, cloud = (fit.details[name] for name in ("trace", "trace_breaks", "cloud"))
     title, fields = f"Fit of {fit.name}: {', '.join(fit.verdicts) or 'ok'}", bool(np.isfinite(fit._moves).all())
-    return plot_system(fit.model, *samples, chosen, labels, title, fields)  # type: ignore[call-arg]
+    return plot_system(fit.model, trace, breaks, cloud, chosen, [*map(literal, labels(fit))], title, fields)

@@ -13,6 +13,7 @@ from fastnoise.result import Fit
 
 if TYPE_CHECKING:
     from fastnoise.fitting.compare import Comparison
+    from fastnoise.fitting.systems.result import SystemFit
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 HEADINGS = ("parameter", "estimate", "error", "95% interval", "unit")
@@ -67,9 +68,13 @@ def parameter_unit(fit: Fit, name: str) -> str:
 
 
 def title(fit: Fit) -> str:
+    return f"Fit of {printable(fit.name or 'y')} by method '{fit.method}': {sampling(fit)}"
+
+
+def sampling(fit: Fit | SystemFit) -> str:
     extras = [f"{fit.gaps:,} missing"] * (fit.gaps > 0) + [f"{fit.segments:,} segments"] * (fit.segments > 1)
     return (
-        f"Fit of {printable(fit.name or 'y')} by method '{fit.method}': {fit.n:,} samples"
+        f"{fit.n:,} samples"
         + (f" ({', '.join(extras)})" if extras else "")
         + (f", at uneven times, usually {fit.dt:.3g}" if "uneven" in fit.details else f", dt = {fit.dt:.6g}")
         + f" {printable(fit.time_unit or '')}".rstrip()
@@ -156,7 +161,7 @@ def figures(fit: Fit) -> list[str]:
     return lines
 
 
-def verdicts(fit: Fit) -> list[tuple[str, str]]:
+def verdicts(fit: Fit | SystemFit) -> list[tuple[str, str]]:
     """(label, sentence) for each flag and note."""
     passed = [("ok", "The fit converged, and no test finds fault with the model.")]
     return (list(fit.verdicts.items()) or passed) + [("note", note) for note in fit.notes]

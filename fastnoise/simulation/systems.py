@@ -11,9 +11,11 @@ import numpy as np
 
 from fastnoise import checks
 from fastnoise._types import Floats, Ints
+from fastnoise.data.source import Source
 from fastnoise.kernels.simulation.integrate import RATE_STEP
 from fastnoise.kernels.simulation.random import PROCESS, SPARE, WIDTH, initial_deviates
 from fastnoise.kernels.systems.paths import STUCK, advance
+from fastnoise.model.instrument import exposure_in_samples, require_room_for
 from fastnoise.model.monomials import (
     Powers,
     Terms,
@@ -185,31 +187,27 @@ class SystemWalk:
     def __init__(
         self,
         system: System,
-        dt: float | Floats,
+        dt: float,
         seeds: Sequence[int],
         paths: Sequence[int] | None = None,
         substeps: int | None = None,
+        times: Floats | None = None,
     ) -> None:
-        """`dt` may be the intervals between uneven samples."""
-        self._system, self._survey = system, survey(system)
-        if isinstance(dt, np.ndarray) and dt.ndim:
-            self._intervals, self._dt = np.concatenate([[system.exposure], dt]), 0.0
-            shortest, longest = dt.min(initial=math.inf), dt.max(initial=0.0)
+        """With uneven `times`, dt is their usual step."""
+        self._system, self._survey, self._dt, self._intervals = system, survey(system._hidden), dt, _NOTHING
+        if times is None:
+            exposure_in_samples(system.exposure, dt)
         else:
-            self._intervals = _NOTHING
-            self._dt = shortest = longest = checks.positive("dt", dt)
-        if system.exposure > shortest * (1 + 1e-6):
+            require_room_for(system.exposure, times, np.array([0, len(times)]))
+            self._intervals = np.concatenate([[system.exposure], np.diff(times)])
+        self._step = self._survey.step if substeps is None else dt / checks.whole("substeps", substeps, 1, MAX_SUBSTEPS)
+        longest = dt if times is None else self._intervals.max()
+        if not longest / self._step < MAX_SUBSTEPS + 0.5:
             raise ValueError(
-                f"exposure is {system.exposure:g}, but samples are {shortest:g} apart; give at most their interval"
+                f"an interval of {longest:g} would take {longest / self._step:.3g} substeps of this system; give a "
+                "smaller dt, in the time unit of the coefficients"
             )
-        needed = max(1, math.ceil(longest / self._survey.step - 1e-9))
-        if substeps is None and needed > MAX_SUBSTEPS:
-            raise ValueError(
-                f"an interval of {longest:g} would take {needed:,} substeps of this system; give a smaller dt, in the "
-                "time unit of the coefficients"
-            )
-        given = None if substeps is None else checks.whole("substeps", substeps, 1, MAX_SUBSTEPS)
-        self.substeps = given or (needed if self._dt else 0)
+        self.substeps = max(1, math.ceil(dt / self._step - 1e-6)) if times is None else 0
         keys = np.array(seeds, np.uint64)
         numbers = np.zeros_like(keys) if paths is None else np.array(paths, np.uint64)
         self._ids, deviates = np.stack([keys, numbers], axis=1), np.empty((len(keys), 2))
@@ -224,7 +222,7 @@ class SystemWalk:
         """Write the next samples into the C-contiguous out[path, sample, variable]."""
         system, (paths, n, size) = self._system, out.shape
         state, noise = self.state[:, :-1].copy(), np.array([system.noise[pair] for pair in pairs_of(size)])
-        timing = np.array([self._dt, system.exposure, self._survey.step])
+        timing = np.array([self._dt, system.exposure, self._step])
         place = np.array([self.position, int(self.state[0, -1]), self.substeps, PROCESS])
         arguments = noise, timing, self._intervals[self.position :], place, self._ids, state, out
         drawn = advance.threaded(_worthwhile(paths, n * max(self.substeps, 1)), self._survey.program, *arguments)
@@ -239,17 +237,22 @@ class SystemWalk:
         self.position, self.state = self.position + n, np.column_stack([state, np.full(paths, float(drawn))])
 
 
-def simulate_system(
-    system: System, n: int, dt: float | Floats, seed: int, paths: int | None, substeps: int | None
-) -> Floats:
-    """`simulate`, with n and the seed checked."""
-    count, size = 1 if paths is None else checks.whole("paths", paths, 1, 2**32), len(system.variables)
-    try:
-        out = np.empty((count, n, size))
-    except (MemoryError, ValueError):
-        raise ValueError(
-            f"{count * n:,} samples ({8e-9 * count * n * size:,.0f} GB) do not fit in memory; "
-            "write them to disk with `fastnoise simulate --out run.h5`"
-        ) from None
-    SystemWalk(system, dt, [seed] * count, range(count), substeps).fill(out)
-    return out[0] if paths is None else out
+def system_at(system: System, source: Source, seed: int, paths: int | None, substeps: int | None) -> Any:
+    """`simulate` at the times of a source from `blank_at`. Each segment is a path."""
+    lengths, size, times = np.diff(source.breaks), len(system.variables), source.times
+    if times is None:
+        out = np.empty((len(lengths), source.longest, size))
+        SystemWalk(system, source.about.dt or 1.0, [seed] * len(out), range(len(out)), substeps).fill(out)
+        values = out[np.arange(source.longest) < lengths[:, None]]
+    else:
+        values, together = np.empty((len(source), size)), paths or 1  # those paths share their times
+        for first in range(0, len(lengths), together):
+            start, end, stop = source.breaks[[first, first + 1, first + together]]
+            walk = SystemWalk(
+                system, source.step(None), [seed] * together, range(first, first + together), substeps, times[start:end]
+            )
+            walk.fill(values[start:stop].reshape(together, -1, size))
+    columns = [source.reshape(column) for column in values.T]
+    if paths is None and isinstance(columns[0], list):
+        return [np.stack(segment, axis=-1) for segment in zip(*columns, strict=True)]
+    return np.stack(columns, axis=-1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,9 +16,13 @@ from fastnoise.kernels.simulation import sensor
 from fastnoise.kernels.simulation.integrate import BURST, integrate
 from fastnoise.kernels.simulation.random import WIDTH, initial_deviates
 from fastnoise.model import Model
-from fastnoise.model.model import require_model
+from fastnoise.model.model import is_system, require_model
 from fastnoise.simulation.scheme import MAX_SUBSTEPS, prepare
 from fastnoise.simulation.sensor import shares_of
+
+if TYPE_CHECKING:
+    from fastnoise.model.system import System
+    from fastnoise.simulation.systems import SystemWalk
 
 ALIGNMENT = 4  # a walk can be taken up again at any multiple of this many samples
 _BURN_IN = 60  # e-foldings after which two paths with the same deviates nearly always agree to the last bit
@@ -60,6 +64,7 @@ class Walk:
             substeps = checks.whole("substeps", substeps, 1, MAX_SUBSTEPS)
         instrument = model._instrument.in_samples(checks.positive("dt", dt))
         self.scheme, merging = prepare(table, float(dt), substeps, instrument.blurs)
+        self.substeps = self.scheme.substeps
         self._sigma, self._merging = model.sigma, max(merging, instrument.response, instrument.tau_corr)
         self._shares = None if instrument.is_ideal else shares_of(instrument, self.scheme.substeps)
         keys = np.array(seeds, np.uint64)
@@ -121,10 +126,28 @@ class Walk:
         return x.reshape(starts.shape)
 
 
-def _at_times(model: Model, times: Any, seed: int, paths: int | None, substeps: int | None) -> Any:
+def walk_of(
+    model: Model | System,
+    dt: float,
+    seeds: Sequence[int],
+    paths: Sequence[int] | None = None,
+    substeps: int | None = None,
+) -> Walk | SystemWalk:
+    if is_system(model):
+        from fastnoise.simulation.systems import SystemWalk
+
+        return SystemWalk(model, checks.positive("dt", dt), seeds, paths, substeps)
+    return Walk(model, dt, seeds, paths, substeps)
+
+
+def _at_times(model: Model | System, times: Any, seed: int, paths: int | None, substeps: int | None) -> Any:
     from fastnoise.simulation.uneven import blank_at, draw_at
 
     source = blank_at(times, paths)
+    if is_system(model):
+        from fastnoise.simulation.systems import system_at
+
+        return system_at(model, source, seed, paths, substeps)
     lengths = np.diff(source.breaks)
     if source.times is None:  # where each segment is a single sample, any step will do
         out = simulate(
@@ -141,7 +164,7 @@ def _at_times(model: Model, times: Any, seed: int, paths: int | None, substeps: 
 
 
 def simulate(
-    model: Model,
+    model: Model | System,
     n: int | None = None,
     *,
     dt: float | None = None,
@@ -153,7 +176,7 @@ def simulate(
     """Draw the observed series, y = x + σζ or what the model's instrument gives, stationary from its first sample.
 
     Args:
-        model: the process, its instrument and its measurement noise.
+        model: the process, its instrument and its measurement noise; a `Model`, or a `System`.
         n: samples in each path.
         dt: the time between samples.
         times: in place of n and dt, the time of each sample, in any order; or a list of such arrays, one for each path.
@@ -164,24 +187,25 @@ def simulate(
             model's time scale.
 
     Returns:
-        An array `(n,)`, or `(paths, n)` if `paths` is given; for a list of times, a list of arrays.
+        An array `(n,)`, or `(paths, n)` if `paths` is given; for a list of times, a list of arrays. A system's
+        have a last axis for its variables.
 
     Raises:
         ValueError: for bad arguments, a model with neither a stationary density nor a well, or a path that
-            escapes from a well with a way out.
+            escapes from a well with a way out, or goes where a system's D2 is not positive.
     """
     count = 1 if paths is None else checks.whole("paths", paths, 1, 2**32)
     if times is not None and dt is None and (n is None or (hasattr(times, "__len__") and n == len(times))):
         return _at_times(model, times, check_seed(seed), paths and count, substeps)
     if n is None or dt is None or times is not None:
         raise ValueError("give n and dt, the number of samples and the time between them; or else times alone")
-    n = checks.whole("n", n, 1)
+    n, width = checks.whole("n", n, 1), [len(model.variables)] if is_system(model) else []
     try:
-        out = np.empty((count, n))
+        out = np.empty((count, n, *width))
     except (MemoryError, ValueError):
         raise ValueError(
-            f"{count * n:,} samples ({8e-9 * count * n:,.0f} GB) do not fit in memory; "
+            f"{count * n:,} samples ({8e-9 * count * n * math.prod(width):,.0f} GB) do not fit in memory; "
             "write them to disk with `fastnoise simulate --out run.h5`"
         ) from None
-    Walk(model, dt, [check_seed(seed)] * count, range(count), substeps).fill(out)
+    walk_of(model, dt, [check_seed(seed)] * count, range(count), substeps).fill(out)
     return out[0] if paths is None else out

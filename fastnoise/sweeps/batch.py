@@ -20,7 +20,7 @@ from fastnoise.fitting.each import fit_batch
 from fastnoise.fitting.options import check_options
 from fastnoise.kernels.runtime.compile import serial
 from fastnoise.kernels.simulation.random import WIDTH
-from fastnoise.model import Model
+from fastnoise.model.model import is_system
 from fastnoise.simulation.walk import Walk
 from fastnoise.sweeps import blas, rows
 from fastnoise.sweeps.replay import Replay
@@ -37,7 +37,7 @@ class Batch:
     point: int
     replicates: range
     seeds: list[int]
-    model: Model
+    model: Any  # a Model or a System
     n: int
     dt: float
     substeps: int | None
@@ -86,6 +86,18 @@ def _series(batch: Batch, pause: Callable[[], None]) -> Iterator[Sequence[Any]]:
             yield list(values)
 
 
+def _fill(table: NDArray[np.void], batch: Batch, pause: Callable[[], None]) -> None:
+    first, checked = 0, [check_options(**options) for options in batch.options]
+    for series in _series(batch, pause):
+        for column, options in enumerate(checked):
+            together = len(series) if options.is_one_kernel and not options.auto else 1  # so that a pause is near
+            for k in range(0, len(series), together):
+                pause()
+                outcomes = fit_batch(options, series[k : k + together], batch.dt)
+                rows.fill(table[first + k : first + k + together, column], batch.parameters, outcomes)
+        first += len(series)
+
+
 def run_batch(batch: Batch, stop: threading.Event | None = None) -> tuple[NDArray[np.void], float]:
     """The rows as [replicate, method], and the seconds that they took. Setting `stop` abandons them."""
     if batch.version != __version__:
@@ -95,22 +107,15 @@ def run_batch(batch: Batch, stop: threading.Event | None = None) -> tuple[NDArra
         if stop is not None and stop.is_set():
             raise CancelledError
 
-    began, first, methods = time.perf_counter(), 0, [options["method"] for options in batch.options]
-    table, checked = (
-        np.zeros((len(batch.seeds), len(methods)), rows.row_type(batch.parameters, methods)),
-        [check_options(**options) for options in batch.options],
-    )
+    began, methods = time.perf_counter(), [options["method"] for options in batch.options]
+    table = np.zeros((len(batch.seeds), len(methods)), rows.row_type(batch.parameters, methods))
     table["point"], table["method"] = batch.point, methods
     table["replicate"], table["seed"] = np.array(batch.replicates)[:, None], np.array(batch.seeds)[:, None]
     with serial(), progress.hidden(), blas.single_threaded():
-        for series in _series(batch, pause):
-            for column, options in enumerate(checked):
-                together = (
-                    len(series) if options.is_one_kernel and not options.auto else 1
-                )  # so that a pause is never far off
-                for k in range(0, len(series), together):
-                    pause()
-                    outcomes = fit_batch(options, series[k : k + together], batch.dt)
-                    rows.fill(table[first + k : first + k + together, column], batch.parameters, outcomes)
-            first += len(series)
+        if is_system(batch.model):
+            from fastnoise.sweeps.systems import outcomes_of
+
+            rows.fill(table[:, 0], batch.parameters, outcomes_of(batch, pause, SCRATCH, LONGEST_HELD))
+        else:
+            _fill(table, batch, pause)
     return table, time.perf_counter() - began

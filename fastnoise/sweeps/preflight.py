@@ -16,7 +16,9 @@ from fastnoise.fitting.estimators import check_method
 from fastnoise.fitting.options import check_options
 from fastnoise.fitting.problem import FEWEST_SAMPLES
 from fastnoise.model.instrument import exposure_in_samples
+from fastnoise.model.model import is_system
 from fastnoise.simulation.scheme import MAX_SUBSTEPS, prepare
+from fastnoise.simulation.walk import walk_of
 from fastnoise.summary.choices import require_room
 from fastnoise.sweeps.study import Study
 
@@ -34,6 +36,10 @@ def _within_floats() -> Iterator[None]:
 
 @_within_floats()
 def check_fits(study: Study) -> None:
+    if is_system(study.model):
+        from fastnoise.sweeps import systems
+
+        return systems.check_fits(study)
     shortest = checks.whole("n", int(study.points["n"].min()), FEWEST_SAMPLES)
     for method in study.methods:
         options = check_options(**study.options(check_method(method)))
@@ -59,6 +65,10 @@ def check_points(study: Study, wanted: NDArray[np.bool_]) -> Ints:
         for point in np.flatnonzero(wanted).tolist():
             try:
                 model, dt = study.model_at(point), float(study.points["dt"][point])
+                if is_system(model):
+                    substeps[point] = walk_of(model, dt, [0], substeps=study.substeps).substeps
+                    advance(1)
+                    continue
                 key = model.drift, model.diffusion, dt, model._instrument.in_samples(dt).blurs
                 if key not in known:
                     with _within_floats():

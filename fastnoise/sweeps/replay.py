@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -9,7 +10,6 @@ import numpy as np
 
 from fastnoise._types import Floats
 from fastnoise.data.series import Series
-from fastnoise.simulation.walk import Walk
 
 BLOCK = 2**20
 
@@ -20,22 +20,25 @@ class Replay:
     `pause` is called before each block is computed, and may raise to end the work.
     """
 
-    ndim, dtype = 1, np.dtype(np.float64)
+    dtype = np.dtype(np.float64)
 
-    def __init__(self, walk: Walk, n: int, pause: Callable[[], None]) -> None:
-        self.size, self.shape = n, (n,)
+    def __init__(self, walk: Any, n: int, pause: Callable[[], None], *width: int) -> None:
+        """`width` is the number of a system's variables."""
+        self.size, self.shape, self.ndim = n * math.prod(width), (n, *width), 1 + len(width)
         self._walk, self._pause, self._states = walk, pause, [walk.state]
-        self._values, self._held = np.empty((1, BLOCK)), -1
+        self._values, self._held = np.empty((1, BLOCK, *width)), -1
 
     def as_series(self) -> Series:
         return Series(cast(Any, self))
 
     def __len__(self) -> int:
-        return self.size
+        return self.shape[0]
 
-    def __getitem__(self, span: slice) -> Floats:
-        start, stop, step = span.indices(self.size)
-        out = np.empty(max(stop - start, 0))
+    def __getitem__(self, span: slice | tuple[slice, int]) -> Floats:
+        if isinstance(span, tuple):
+            return self[span[0]][:, span[1]]
+        start, stop, step = span.indices(len(self))
+        out = np.empty((max(stop - start, 0), *self.shape[1:]))
         for index in range(start // BLOCK, -(-stop // BLOCK)):
             offset = index * BLOCK
             low, high = max(start, offset), min(stop, offset + BLOCK)

@@ -8,9 +8,9 @@ import functools
 import math
 import re
 import tomllib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +20,11 @@ from fastnoise.data.baseline import check_baseline
 from fastnoise.io.formats import PathLike, as_path
 from fastnoise.model import Model
 from fastnoise.model.instrument import Instrument
+from fastnoise.model.model import is_system
 from fastnoise.model.parameters import parameters_of, terms_of
 from fastnoise.result import plain
 
+_T = TypeVar("_T")
 MAX_POINTS = 100_000
 MAX_ROWS = 10_000_000
 MAX_SAMPLES = 10**12
@@ -59,10 +61,8 @@ def _axis_value(name: str, value: Any, where: str = "") -> float:
     return number + 0.0  # −0 is the same point as 0
 
 
-def _check_grid(grid: Any) -> dict[str, tuple[float, ...]]:
-    if not check_keys(
-        "[grid]", grid, _AXES, "sigma, d10, d11, …, d20, d21, …, n, dt, " + ", ".join(Instrument._fields)
-    ):
+def check_grid(grid: Any, known: Collection[str], listed: str) -> dict[str, tuple[float, ...]]:
+    if not check_keys("[grid]", grid, known, listed):
         raise ValueError("[grid] is empty; give it values, such as sigma = [0, 0.5, 1], or leave it out for one point")
     size = 1
     for name, values in grid.items():
@@ -120,12 +120,30 @@ def _check_options(where: str, table: Any, known: Sequence[str], methods: Sequen
     }
 
 
+def read_toml(path: PathLike, kind: str, build: Callable[[dict[str, Any]], _T]) -> _T:
+    """What `build` makes of a file's table. Any fault is a ValueError that names the file."""
+    source = as_path(path)
+    try:
+        with source.open("rb") as stream:
+            content = stream.read(MAX_FILE_BYTES + 1)
+        if len(content) > MAX_FILE_BYTES or b"\0" in content:
+            raise ValueError(f"this is not a {kind} file; give TOML text in UTF-8, of at most 4 MB")
+        return build(tomllib.loads(content.decode("utf-8-sig", errors="replace")))
+    except OSError as error:
+        raise ValueError(f"{source}: {error.strerror}; give the path of a {kind} file") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(f"{source} is not valid TOML: {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Study:
     """Every point of a grid, simulated `replicates` times and fitted by each method.
 
     Attributes:
-        model: the process, where the grid does not say otherwise. A dict of `Model`'s arguments will do.
+        model: the process, where the grid does not say otherwise. A dict of `Model`'s arguments will do. For a
+            `System`, or a dict of its arguments, `grid` takes its parameters' names and `fit` the options of `fit_system`.
         n, dt: the length and the step of each series, unless the grid has them.
         replicates: series at each point.
         seed: every series has a seed that follows from this one, its point and its replicate's number.
@@ -138,7 +156,7 @@ class Study:
         substeps: as for `simulate`.
     """
 
-    model: Model
+    model: Any
     n: int | None = None
     dt: float | None = None
     replicates: int = 1
@@ -148,13 +166,31 @@ class Study:
     fit: Mapping[str, Any] | None = None
     substeps: int | None = None
 
-    def __post_init__(self) -> None:
-        settle = functools.partial(object.__setattr__, self)
+    def __new__(cls, *_: Any, **given: Any) -> Study:
+        model = given.get("model")
+        if is_system(model) or (isinstance(model, Mapping) and isinstance(model.get("drift"), Mapping)):
+            from fastnoise.sweeps.systems import SystemStudy
+
+            return object.__new__(SystemStudy)
+        return object.__new__(cls)
+
+    def _settle_model(self, settle: Callable[[str, Any], None]) -> None:
+        """Check the fields whose meaning depends on the kind of model."""
         if not isinstance(self.model, Model):
             if not {"drift", "diffusion"} <= check_keys("[model]", self.model, _MODEL_KEYS).keys():
                 raise ValueError("[model] needs both drift and diffusion, such as drift = [1, -1] and diffusion = [1]")
             settle("model", Model(**self.model))
-        settle("grid", None if self.grid is None else _check_grid(self.grid))
+        listed = "sigma, d10, d11, …, d20, d21, …, n, dt, " + ", ".join(Instrument._fields)
+        settle("grid", None if self.grid is None else check_grid(self.grid, _AXES, listed))
+        settle("methods", _check_methods(self.methods))
+        settle("fit", _check_options("[fit]", self.fit or {}, SHARED_OPTIONS + METHOD_OPTIONS, self.methods))
+
+    def _model_table(self) -> dict[str, Any]:
+        return dataclasses.asdict(self.model)
+
+    def __post_init__(self) -> None:
+        settle = functools.partial(object.__setattr__, self)
+        self._settle_model(settle)
         for name, example in ("n", "1_000_000"), ("dt", "0.01"):
             if getattr(self, name) is not None:
                 settle(name, _axis_value(name, getattr(self, name)))
@@ -162,8 +198,6 @@ class Study:
                 raise ValueError(f"the study has no {name}; give {name} = {example}, or a list of values under [grid]")
         settle("replicates", checks.whole("replicates", self.replicates, 1))
         settle("seed", checks.whole("seed", self.seed, 0, 2**64 - 1))
-        settle("methods", _check_methods(self.methods))
-        settle("fit", _check_options("[fit]", self.fit or {}, SHARED_OPTIONS + METHOD_OPTIONS, self.methods))
         if self.substeps is not None:
             settle("substeps", checks.whole("substeps", self.substeps, 1))
         if (rows := math.prod(self.shape)) > MAX_ROWS:
@@ -202,19 +236,7 @@ class Study:
         Raises:
             ValueError: for a file that cannot be read, or a fault in the study.
         """
-        source = as_path(path)
-        try:
-            with source.open("rb") as stream:
-                content = stream.read(MAX_FILE_BYTES + 1)
-            if len(content) > MAX_FILE_BYTES or b"\0" in content:
-                raise ValueError("this is not a study file; give TOML text in UTF-8, of at most 4 MB")
-            return cls.from_dict(tomllib.loads(content.decode("utf-8-sig", errors="replace")))
-        except OSError as error:
-            raise ValueError(f"{source}: {error.strerror}; give the path of a study file") from None
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise ValueError(f"{source} is not valid TOML: {error}") from None
-        except ValueError as error:
-            raise ValueError(f"{source}: {error}") from None
+        return read_toml(path, "study", cls.from_dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The whole study.
@@ -222,7 +244,8 @@ class Study:
         Returns:
             Plain JSON types, which `from_dict` takes back.
         """
-        return plain(dataclasses.asdict(self))
+        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return plain(given | {"model": self._model_table()})
 
     @property
     def axes(self) -> Mapping[str, Sequence[float]]:
@@ -287,7 +310,7 @@ class Study:
         table.flags.writeable = False
         return table
 
-    def model_at(self, point: int) -> Model:
+    def model_at(self, point: int) -> Any:
         """What is simulated at a point of the grid.
 
         Args:

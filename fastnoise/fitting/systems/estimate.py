@@ -16,7 +16,7 @@ from fastnoise.fitting.systems.solve import Root, Scatter, find_root, jackknife
 from fastnoise.fitting.systems.space import Space, Units
 from fastnoise.fitting.systems.sums import accumulate
 from fastnoise.kernels.systems.sums import STEPS, TALLIES
-from fastnoise.model.instrument import exposure_in_samples
+from fastnoise.model.instrument import exposure_in_samples, require_room_for
 
 STEPS_A_TERM = 10  # of one polynomial, below which not even its errors can be estimated
 _TOLERANCE = 1e-6  # of the last step, which leaves far less
@@ -49,14 +49,10 @@ def _exposure(options: Options, source: Source, step: float) -> float:
     """In steps."""
     if source.times is None or not options.exposure:
         return 1.0 if isinstance(options.exposure, str) else exposure_in_samples(options.exposure, step)
-    intervals = np.delete(np.diff(source.times), source.breaks[1:-1] - 1)
-    exposure = step if isinstance(options.exposure, str) else options.exposure
-    if np.mean(intervals < 0.9 * exposure) > 0.01:  # a clock's jitter is no overlap
-        raise ValueError(
-            f"exposure is {exposure:g}, but the times are uneven, and samples are as little as {intervals.min():g} "
-            "apart; give the time for which each was exposed, at most that"
-        )
-    return exposure / step
+    if isinstance(options.exposure, str):
+        raise ValueError('exposure is "dt", but the times are uneven; give the time for which each sample was exposed')
+    require_room_for(options.exposure, source.times, source.breaks)
+    return options.exposure / step
 
 
 def require_steps(options: Options, steps: float) -> None:

@@ -52,13 +52,14 @@ def _finish(found: Estimate, diagnosis: Diagnosis, advice: list[dict[str, Any]])
     trace = np.stack([each.read(0, min(_TRACE, len(source))) for each in found.sources], axis=1)
     details: dict[str, Any] = {"widths": found.pilot.plan.widths.tolist(), "steps": round(found.tallies[STEPS])}
     details |= diagnosis.figures | {"trace": trace, "trace_breaks": source.breaks[source.breaks <= len(trace)]}
+    details |= {} if source.times is None else {"uneven": True}
     details["cloud"] = sample[:, :: sample.shape[1] // _CLOUD + 1].T * units.scale + units.centre
     return SystemFit(
         method=METHOD,
         model=units.system(units.values(theta, held), options.variables, exposure),
         degrees=options.degrees,
         verdicts={flag: diagnosis.verdicts[flag] for flag in FLAGS if flag in diagnosis.verdicts},
-        notes=tuple(diagnosis.notes),
+        notes=(*source.notes, *diagnosis.notes),
         n=n,
         gaps=len(source) - n,
         segments=len(source.breaks) - 1,

@@ -18,6 +18,7 @@ from fastnoise.model.monomials import packing
 from fastnoise.model.system import System
 from fastnoise.quantiles import student
 from fastnoise.result import plain
+from fastnoise.spelling import legible
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -168,7 +169,7 @@ class SystemFit:
     def __repr__(self) -> str:
         from fastnoise.report.system import describe_system_fit
 
-        return describe_system_fit(self)
+        return legible(describe_system_fit(self))
 
     def _repr_html_(self) -> str:
         from fastnoise.report.system import system_fit_as_html
