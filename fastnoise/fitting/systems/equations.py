@@ -33,13 +33,14 @@ class Equations:
         self._first, self._second = np.array(layout.pairs).T
         self._squares = layout.basis.raised[self._first, 1 + self._second]
         self._shifted = layout.guesses.raised[:, : layout.diffusion_equations]
-        self._bends = layout.basis.bends.reshape(len(layout.pairs), -1)
+        self._bends = layout.basis.bends.reshape(len(layout.pairs), -1) / -2
+        self._identity = np.eye(len(layout.basis))
 
     def _unbiased(self, noise: Floats) -> Floats:
-        """The matrix exp(−½·Σ:∇∇)."""
+        """The matrix exp(−½·Σ:∇∇), for each packed Σ."""
         size = len(self.layout.basis)
-        term = step = (noise @ self._bends).reshape(size, size) / -2
-        result = np.eye(size) + step
+        term = step = (noise @ self._bends).reshape(*noise.shape[:-1], size, size)
+        result = self._identity + step
         for k in range(2, self.layout.basis.degree // 2 + 1):
             term = term @ step / k
             result += term
@@ -68,12 +69,12 @@ class Equations:
         for axis in range(layout.size):
             second[:, basis.raised[axis, : 1 + layout.size]] += slope[i, axis, None] * linear[j]
         spread += second * (self.exposure**2 / 12)
-        return np.eye(len(basis)) + sum(basis.times(c) @ bend for c, bend in zip(spread / 2, basis.bends, strict=True))
+        return self._identity + sum(basis.times(c) @ bend for c, bend in zip(spread / 2, basis.bends, strict=True))
 
     def means(self, unbiased: Floats) -> Floats:
         """Of the lower monomials of x, with the noise's weights."""
         sums = self.whole[2][0]
-        return sums @ unbiased[: len(sums), : len(sums)] / sums[0]
+        return sums @ unbiased[..., : len(sums), : len(sums)] / sums[0]
 
     def seen(self, theta: Floats) -> Floats:
         """The matrix that takes a polynomial of x to the polynomial of y that stands for it."""
@@ -89,37 +90,35 @@ class Equations:
             - singles[..., i[:, None], shifted[j]]
         )
 
-    def _stein(self, theta: Floats, seen: Floats, sums: Floats) -> tuple[Floats, Floats]:
-        """The noise less what the exposure takes from it, and […, variable, monomial] the sums of the monomials' slopes."""
+    def _stein(self, theta: Floats, noise: Floats, seen: Floats, sums: Floats) -> Floats:
+        """[…, j, monomial]: the sum of the covariance of y_j's noise with the monomial's integral."""
         layout = self.layout
-        noise, _, diffusion = layout.split(theta)
-        apparent = noise - self.exposure / 3 * diffusion @ self.means(seen)[: layout.diffusion_terms]
-        slopes = layout.basis.slopes[:, : layout.noise_columns] @ seen[:, : layout.drift_terms]
-        return apparent[packing(layout.size)], np.einsum("...m,kmt->...kt", sums[..., 1, :], slopes)
+        if self.exposure:  # which takes from the noise that steps show
+            usual = self.means(seen)[..., : layout.diffusion_terms] @ layout.split(theta)[2].T
+            noise = noise - self.exposure / 3 * usual
+        slopes = (sums[..., None, 1:, :] @ layout.basis.slopes[:, : layout.noise_columns])[..., 0, :]
+        return noise[..., packing(layout.size)] @ slopes @ seen[..., : layout.drift_terms]
 
-    def residuals(self, theta: Floats, seen: Floats, tables: list[Floats]) -> Floats:
-        """[…, equation], for `whole` or `blocks`."""
+    def residuals(self, theta: Floats, seen: Floats, tables: list[Floats], noise: Floats | None = None) -> Floats:
+        """[…, equation], for `whole` or `blocks`; or for `whole` with several of `noise`, each with its `seen`."""
         layout, i, j = self.layout, self._first, self._second
         size, changes, terms, pairs = layout.size, layout.changes, layout.drift_terms, np.arange(len(i))[:, None]
-        noise, drift, diffusion = layout.split(theta)
-        generated = np.zeros((size + len(i), len(layout.basis)))
+        own, drift, diffusion = layout.split(theta)
+        noise = own if noise is None else noise
+        generated = np.zeros((size + len(i), len(layout.basis)))  # Lf, for each f
         generated[:size, :terms], generated[size:, : layout.diffusion_terms] = drift, 2 * diffusion
         generated[size + pairs, layout.basis.raised[i, :terms]] += drift[j]
         generated[size + pairs, layout.basis.raised[j, :terms]] += drift[i]
-        changed = np.vstack([np.eye(size, changes), seen[1 : 1 + changes, self._squares].T])
-        errors = np.hstack([changed, -generated @ seen.T])  # [f, column of the tables]
-        first = errors[:size, : tables[0].shape[-1]] @ tables[0].swapaxes(-1, -2)
-        second = errors @ tables[1].swapaxes(-1, -2)
-        apparent, slopes = self._stein(theta, seen, tables[2])
-        mixed = first[..., layout.drift_equations :] + drift @ (apparent @ slopes).swapaxes(-1, -2)
+        errors = np.zeros((*seen.shape[:-2], len(generated), changes + len(layout.basis)))  # [f, column of the tables]
+        errors[..., :size, :size] = self._identity[:size, :size]
+        errors[..., size:, :changes] = seen[..., 1 : 1 + changes, self._squares].mT
+        errors[..., changes:] = -generated @ seen.mT
+        first, second = errors[..., :size, : tables[0].shape[-1]] @ tables[0].mT, errors @ tables[1].mT
+        mixed = first[..., layout.drift_equations :] + drift @ self._stein(theta, noise, seen, tables[2]).mT
         level = (mixed[..., i, j] + mixed[..., j, i]) / 2 + tables[2][..., 0, :1] * noise
         if self.exposure:
-            level -= (
-                tables[2][..., 0, :]
-                @ seen[: layout.noise_columns, : len(diffusion.T)]
-                @ diffusion.T
-                * (self.exposure / 3)
-            )
+            sums = tables[2][..., :1, :] @ seen[..., : layout.noise_columns, : layout.diffusion_terms]
+            level -= sums[..., 0, :] @ diffusion.T * (self.exposure / 3)
         parts = first[..., : layout.drift_equations], self._centred(second[..., size:, :], second[..., :size, :])
         return np.concatenate([level, *(part.reshape(*level.shape[:-1], -1) for part in parts)], axis=-1)
 
@@ -130,21 +129,17 @@ class Equations:
         diffusion = tables[1][..., : layout.diffusion_equations, changes:] @ seen[:, : layout.diffusion_terms]
         return drift, 2 * diffusion
 
-    def jacobian(self, theta: Floats, seen: Floats, residuals: Floats) -> Floats:
-        """[equation, parameter], with only the leading part of what the exposure adds."""
+    def linearised(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """`seen`, the residuals, and their slopes as [equation, parameter], with the leading part of the exposure's."""
         layout, size, terms = self.layout, self.layout.size, self.layout.drift_terms
-        slopes, groups, rows = np.zeros((len(residuals), layout.count)), layout.groups, layout.rows
-        blur = self._blur(theta) if self.exposure else None
-        for k in range(len(layout.pairs)):
-            moved = theta.copy()
-            moved[k] += _NUDGE
-            other = self._unbiased(moved[layout.noise])
-            slopes[:, k] = (
-                self.residuals(moved, other if blur is None else other @ blur, self.whole) - residuals
-            ) / _NUDGE
-        areas = self.whole[1][:, layout.changes :] @ seen
-        apparent, stein = self._stein(theta, seen, self.whole[2])
-        mixed = apparent @ stein - self.whole[0][-size:, layout.changes :] @ seen[: layout.drift_columns, :terms]
+        groups, rows, count = layout.groups, layout.rows, len(layout.pairs)
+        noises = theta[layout.noise] + _NUDGE * np.eye(count + 1, count, -1)
+        every = self._unbiased(noises) @ self._blur(theta) if self.exposure else self._unbiased(noises)
+        seen, residuals = every[0], self.residuals(theta, every, self.whole, noises)
+        slopes = np.zeros((residuals.shape[1], layout.count))
+        slopes[:, layout.noise] = (residuals[1:] - residuals[0]).T / _NUDGE
+        areas, mixed = self.whole[1][:, layout.changes :] @ seen, self._stein(theta, noises[0], seen, self.whole[2])
+        mixed -= self.whole[0][-size:, layout.changes :] @ seen[: layout.drift_columns, :terms]
         centred = [
             areas[shifted, :terms] - areas[: len(shifted), raised[:terms]]
             for shifted, raised in zip(self._shifted, layout.basis.raised, strict=True)
@@ -158,4 +153,4 @@ class Equations:
                 slopes[:, groups[size + k]] -= np.outer(slopes[:, k], means) * (self.exposure / 3)
         for k, (equations, group) in enumerate(zip(rows, groups, strict=True)):
             slopes[equations, group] -= designs[k >= size]
-        return slopes
+        return seen, residuals[0], slopes

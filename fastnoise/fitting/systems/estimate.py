@@ -19,7 +19,7 @@ from fastnoise.kernels.systems.sums import STEPS, TALLIES
 from fastnoise.model.instrument import exposure_in_samples, require_room_for
 
 STEPS_A_TERM = 10  # of one polynomial, below which not even its errors can be estimated
-_TOLERANCE = 1e-6  # of the last step, which leaves far less
+_TOLERANCE = 1e-5  # of the last step, which leaves far less
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,8 @@ def estimate(options: Options, sources: Sequence[Source], step: float) -> Estima
 
     def solved(held: Floats) -> tuple[Space, Root | None, Scatter | None]:
         space = Space(units, held, grams, designs)
-        root = find_root(equations, space, _TOLERANCE)
-        return space, root, root and jackknife(equations, space, root, sums)
+        root = find_root(equations, space, _TOLERANCE, pilot.noise)
+        return space, root, None if root is None else jackknife(equations, space, root, sums)
 
     (space, root, scatter), dropped = solved(options.held), np.zeros(layout.count, bool)
     if options.select and root and scatter:

@@ -15,21 +15,23 @@ from fastnoise.fitting.systems.layout import Layout, layout_of
 from fastnoise.fitting.systems.solve import find_root
 from fastnoise.fitting.systems.space import Space, Units
 from fastnoise.fitting.systems.sums import Plan, accumulate
-from fastnoise.kernels.systems.sums import REACH, RUNGS, prediction_errors
+from fastnoise.kernels.systems.sums import FLOOR, REACH, RUNGS, prediction_errors
 from fastnoise.model.monomials import basis_of, monomial_name, packing
 
-_STRETCHES, _FEWEST, _MOST = 8, 2**15, 2**18  # a sample's stretches, and the bounds on its length
+_STRETCHES, _FEWEST, _MOST = 4, 2**15, 2**18  # a sample's stretches, and the bounds on its length
 _WIDEST_SEARCH = 2**23  # samples, where most are missing
-_POINTS = 2048  # of the sample, that stand for where the data are
+_POINTS = 2000  # of the sample, that stand for where the data are
 _WIDTHS = np.array([0.0, *0.25 * 1.6 ** np.arange(15)])
 # An instrument must be smooth, as the noise enters through its increments, and yet follow x. Errors are least near this
 # multiple of σ/sqrt(2·D2·dt), less what a sample's delay smooths already; they rise by 5% at 0.6 or 1.5 times that.
 _BEST, _DELAY = 0.9, 0.3
 _WIDER = 3.0  # times the width that predicts best, which is the same for a random walk, and needs no D2
+_ROUGH = 0.05  # a last step of the pilot's root
 _SPIKE = 12.0  # usual steps
 _SHORT = 0.3  # of the fastest time scale, up to which a step may span a gap
 _COLLINEAR = 1e-11  # of its mean square is left of a term that the others explain
-_CHANCE = 12.0  # over n is the share of white noise's variance that some width seems to predict, at most
+_CHANCE = 12.0  # over n is the share of white noise's variance that the past seems to predict, at most
+_PLAINLY = 0.6  # of the variance: what leaves less than this unpredicted needs no test
 
 
 @dataclass(frozen=True)
@@ -39,18 +41,20 @@ class Pilot:
         plan: for the pass.
         sample: [variable, sample] of the whole samples that were looked at, as u.
         points: a few of them.
-        white: the variables whose past does not predict them.
+        noise: a guess of the packed covariance.
+        white: the variables that the past does not predict.
     """
 
     plan: Plan
     sample: Floats
     points: Floats
+    noise: Floats
     white: Bools
 
     def grams(self, layout: Layout) -> tuple[Floats, Floats]:
         """Mean products of the monomials of D1, and of D2, with about the weights of their equations."""
-        table = layout.guesses.at(self.points)
-        ratio = np.maximum(self.plan.diffusion @ table[: len(self.plan.diffusion)], 0.3)
+        table = basis_of(layout.size, max(*layout.degrees, 2)).at(self.points)
+        ratio = np.maximum(self.plan.diffusion @ table[: len(self.plan.diffusion)], FLOOR)
         drift, diffusion = table[: layout.drift_terms] / ratio**0.5, table[: layout.diffusion_terms] / ratio**0.75
         return drift @ drift.T / len(ratio), diffusion @ diffusion.T / len(ratio)
 
@@ -124,7 +128,7 @@ def require_distinct(points: Floats, degree: int, variables: Sequence[str]) -> N
     table /= np.linalg.norm(table, axis=1, keepdims=True)
     if len(basis) >= points.shape[1] or np.linalg.eigvalsh(table @ table.T)[0] > _COLLINEAR:
         return
-    upper = np.linalg.qr(table.T, mode="r")
+    upper = np.linalg.qr(table.T)[1]
     for k in np.flatnonzero(upper.diagonal() ** 2 < _COLLINEAR)[:1].tolist():
         shares = abs(np.linalg.solve(upper[:k, :k], upper[:k, k]))
         names = [monomial_name(powers, variables) for powers in basis.powers]
@@ -139,18 +143,32 @@ def require_distinct(points: Floats, degree: int, variables: Sequence[str]) -> N
         )
 
 
-def _width(u: Floats, fresh: Floats) -> tuple[float, float, bool]:
-    """For one variable: the width of x̂, the size of a spike, and whether it is white noise."""
-    steps = np.sort(abs(_few(np.diff(u)[fresh[1:] == 0])))
-    usual = math.sqrt(np.mean(steps[: len(steps) - len(steps) // 200] ** 2))
-    jump, errors = _SPIKE * usual or math.inf, np.empty(len(_WIDTHS))
-    prediction_errors(u, fresh, 1 / (1 + _WIDTHS), jump**2, errors)
-    best = int(errors.argmin())
-    width = _WIDTHS[best]
-    if 1 < best < len(_WIDTHS) - 1 and (bend := errors[best - 1] - 2 * errors[best] + errors[best + 1]) > 0:
-        width *= (_WIDTHS[2] / _WIDTHS[1]) ** ((errors[best - 1] - errors[best + 1]) / (2 * bend))
-    ends = (u - u.mean())[fresh == 0]
-    return _WIDER * width, jump, errors[best] > np.minimum(ends**2, jump**2).sum() * (1 - _CHANCE / len(ends))
+def _widths(u: Floats, fresh: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each variable: the width that predicts it best, the sum of its squared errors, and the size of a spike."""
+    ends = _few(np.flatnonzero(fresh == 0))
+    steps = np.sort(abs(u[:, ends] - u[:, ends - 1]))
+    usual = np.sqrt(np.mean(steps[:, : len(ends) - len(ends) // 200] ** 2, axis=1))
+    jumps, errors, widths = np.where(usual > 0, _SPIKE * usual, np.inf), np.empty((len(u), len(_WIDTHS))), []
+    for row, jump, error in zip(u, jumps, errors, strict=True):
+        prediction_errors(row, fresh, 1 / (1 + _WIDTHS), float(jump) ** 2, error)
+        best, between = int(error.argmin()), 0.0
+        if 1 < best < len(_WIDTHS) - 1 and (bend := error[best - 1] - 2 * error[best] + error[best + 1]) > 0:
+            between = (error[best - 1] - error[best + 1]) / (2 * bend)
+        widths.append(_WIDTHS[best] * (_WIDTHS[2] / _WIDTHS[1]) ** between)
+    return np.array(widths), errors.min(1), jumps
+
+
+def _white(u: Floats, fresh: Floats, errors: Floats, jumps: Floats) -> Bools:
+    """Which variables neither their own average nor any variable's last sample predicts."""
+    count = len(fresh) - fresh.sum()
+    if (errors < _PLAINLY * count).all():
+        return np.zeros(len(u), bool)
+    ends = np.flatnonzero(fresh == 0)
+    centred = (u - u.mean(1, keepdims=True)).clip(-jumps[:, None], jumps[:, None])
+    now, before = centred[:, ends], centred[:, ends - 1]
+    squares = (now**2).sum(1)
+    explained = (now @ before.T) ** 2 / np.outer(squares, (before**2).sum(1))
+    return np.maximum(1 - errors / squares, explained.max(1)) * count < _CHANCE
 
 
 def rates(layout: Layout, theta: Floats, points: Floats, among: Bools | slice = slice(None)) -> tuple[float, float]:
@@ -159,11 +177,12 @@ def rates(layout: Layout, theta: Floats, points: Floats, among: Bools | slice = 
     The first is how fast it moves the least moved combination of the variables `among`, against that one's spread. The second is
     the usual size of its slope's largest eigenvalue.
     """
-    drift, table = layout.split(theta)[1], layout.basis.at(points)
+    points = _few(points, 500)
+    drift, table = layout.split(theta)[1], basis_of(layout.size, layout.degrees[0]).at(points)
     force = drift[among] @ table[: layout.drift_terms]
     scaled = np.linalg.solve(np.linalg.cholesky(np.atleast_2d(np.cov(points[among]))), force)
     slowest = math.sqrt(max(np.linalg.eigvalsh(scaled @ scaled.T / points.shape[1])[0], 0.0))
-    slopes = np.einsum("it,kmt->ikm", drift, layout.basis.slopes[:, :, : layout.drift_terms]) @ _few(table, 64)
+    slopes = np.einsum("it,kmt->ikm", drift, layout.basis.slopes[:, : len(table), : len(table)]) @ _few(table, 40)
     return slowest, float(np.median(abs(np.linalg.eigvals(slopes.transpose(2, 0, 1))).max(1)))
 
 
@@ -189,7 +208,8 @@ def look(
     u = (y - centre[:, None]) / scale[:, None]
     points = np.ascontiguousarray(_few(u).clip(-1e6, 1e6))
     require_distinct(points, max(degrees), variables)
-    widths, jumps, white = map(np.array, zip(*(_width(row, fresh) for row in u), strict=True))
+    widths, errors, jumps = _widths(u, fresh)
+    widths *= _WIDER
     # Until D2 is known, weights that would suit its growing as u² guard against heavy tails
     basis, least = basis_of(size, 2), 1.5 if sources[0].times is None else 3.0
     guard = np.zeros(len(basis))
@@ -198,7 +218,10 @@ def look(
     layout = layout_of(size, min(max(degrees[0], 1), 3), min(degrees[1], 2), exposure > 0, False)
     equations = Equations(layout, accumulate(part, plan, layout, 2), exposure)
     space = Space(Units(layout, centre, scale, step), np.full(layout.count, np.nan))
-    slowest, fastest, root = 0.0, math.inf, find_root(equations, space, 1e-2)
+    # Without a drift, the noise's equations give it at once
+    level = equations.residuals(space.origin, np.eye(len(layout.basis)), equations.whole)[layout.noise]
+    slowest, fastest, noise = 0.0, math.inf, -level / max(equations.whole[2][0, 0], 1e-300)
+    root = find_root(equations, space, _ROUGH, noise)
     if root is not None:
         noise, _, diffusion = layout.split(root.theta)
         diagonal, (slowest, fastest) = packing(size).diagonal(), rates(layout, root.theta, points)
@@ -211,4 +234,4 @@ def look(
             plan = replace(plan, widths=widths, diffusion=shape, share=float(share))
     longest = min(max(least, _SHORT / max(fastest, 1e-9)), REACH / 2)
     top = min(max(4 / max(slowest, 1e-9), 16 * (1 + widths.max())), max(sources[0].longest / 100, 8.0), 4096.0)
-    return Pilot(replace(plan, longest=longest, ladder=np.geomspace(1.0, top, RUNGS)), u, points, white)
+    return Pilot(replace(plan, longest=longest, ladder=np.geomspace(1.0, top, RUNGS)), u, points, noise, _white(u, fresh, errors, jumps))

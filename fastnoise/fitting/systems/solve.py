@@ -13,7 +13,7 @@ from fastnoise.fitting.systems.space import Space
 from fastnoise.kernels.systems.sums import SQUARED_SHARES, STEPS
 
 _ROUNDS = 40
-_QUICK = 0.1  # a step this much shorter than the last shows that the old slopes still serve
+_NEAR, _QUICK = 0.003, 0.1  # after a step this small, and this much shorter than the last, the old slopes still serve
 
 
 @dataclass(frozen=True)
@@ -26,15 +26,17 @@ class Root:
     slopes: Floats
 
 
-def find_root(equations: Equations, space: Space, tolerance: float, start: Floats | None = None) -> Root | None:
-    """By Newton's method, or None. But for the noise and the exposure, the equations are linear."""
+def find_root(equations: Equations, space: Space, tolerance: float, noise: Floats) -> Root | None:
+    """By Newton's method from a guess of the noise, or None. But for it and the exposure, the equations are linear."""
     layout, own = equations.layout, equations.layout.own
-    theta, last, stale, slopes = space.origin if start is None else start, math.inf, True, np.empty(0)
+    theta, last, stale, slopes = space.origin.copy(), math.inf, True, np.empty(0)
+    theta[layout.noise] = np.where(np.isnan(space.held[layout.noise]), noise, theta[layout.noise])
+    starts = [0, layout.groups[0].start, layout.groups[layout.size].start]
     for _ in range(_ROUNDS):
-        seen = equations.seen(theta)
-        residuals = equations.residuals(theta, seen, equations.whole)
-        if stale or last <= tolerance:
-            slopes = equations.jacobian(theta, seen, residuals)
+        if stale:
+            seen, residuals, slopes = equations.linearised(theta)
+        else:
+            residuals = equations.residuals(theta, seen := equations.seen(theta), equations.whole)
         if last <= tolerance:
             return Root(theta, seen, residuals, slopes)
         try:
@@ -43,13 +45,12 @@ def find_root(equations: Equations, space: Space, tolerance: float, start: Float
             return None
         theta = theta + step
         # Each part is measured against the variance of a step of y, or its root for the drift
-        noise, drift, diffusion = map(abs, layout.split(theta))
-        unit = noise.max() + diffusion.max() + drift.max() ** 2
-        noise, drift, diffusion = map(abs, layout.split(step))
-        size = max(noise.max() / unit, diffusion.max() / unit, drift.max() / math.sqrt(unit))
-        if not math.isfinite(size):
+        sizes, moves = np.maximum.reduceat(abs(np.array([theta, step])), starts, axis=1).tolist()
+        unit = max(sizes[0] + sizes[1] * sizes[1] + sizes[2], 1e-300)
+        size = max(moves[0] / unit, moves[1] / math.sqrt(unit), moves[2] / unit)
+        if not math.isfinite(size + sum(sizes)):
             return None
-        last, stale = size, size > _QUICK * min(last, 1.0)
+        last, stale = size, size > _NEAR or size > _QUICK * last
     return None
 
 

@@ -28,7 +28,7 @@ STUCK = (
 )
 INTERVAL, EXPOSURE, LONGEST = range(3)  # of `timing`; the last is the longest step
 SAMPLE, DRAWN, SUBSTEPS, STREAM = range(4)  # of `place`: the next sample, and the deviates that the steps have used
-_STOCK = 64  # deviates of each lane that are drawn at a time
+_STOCK = 64  # deviates of each lane that are drawn at a time; a power of 2
 _SLACK = 0.05  # of its diagonal entry, by which C's correction may make a pivot of a singular D2 negative
 _WHOLE = 1e-9  # what rounding may add to a whole number of steps
 
@@ -55,11 +55,11 @@ def _cholesky(size: int, matrix: Floats) -> Vec:
     """In place, on rows (0 0), (1 0), (1 1), … A negative pivot counts as 0; where one is clearly so, the result is too."""
     worst = full_like(load16(matrix, 0), 0.0)
     for i in range(size):
-        row = i * (i + 1) // 2
+        row = i * (i + 1) >> 1
         pivot = load16(matrix, row + i)
         slack = absolute(pivot) * _SLACK
         for j in range(i):
-            other = j * (j + 1) // 2
+            other = j * (j + 1) >> 1
             entry, root = load16(matrix, row + j), load16(matrix, other + j)
             for k in range(j):
                 entry -= load16(matrix, row + k) * load16(matrix, other + k)
@@ -82,14 +82,15 @@ def _add_gaussian(
 ) -> None:
     """out += factor·root·z, where z is the stream's deviates from number `drawn` on."""
     for j in range(len(out)):
-        if (drawn + j) % _STOCK == 0:
+        at = (drawn + j) & (_STOCK - 1)
+        if at == 0:
             _restock(names, stream, drawn + j, stock)
-        z = load16(stock, (drawn + j) % _STOCK) * factor
+        z = load16(stock, np.uint64(at)) * factor
         for i in range(j, len(out)):
-            store(out, i, fma(load16(root, i * (i + 1) // 2 + j), z, load16(out, i)))
+            store(out, i, fma(load16(root, (i * (i + 1) >> 1) + j), z, load16(out, i)))
 
 
-@routine
+@inline
 def _step(program: tuple, h: float, names: Words, stream: int, drawn: int, stock: Floats, room: tuple) -> int:
     """Move x, whose last row counts the steps on end that found D2 negative. Gives the new `drawn`."""
     drift_code, drift, code, coefficients, varies = program

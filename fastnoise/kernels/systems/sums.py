@@ -53,7 +53,7 @@ UNIT, LONGEST, SHARE, LADDER = range(4)  # of `settings`; the ladder's gains are
 LENGTH, INSTRUMENTS, DRIFT_ROWS, DIFFUSION_ROWS, CHANGES, DRIFT_COLUMNS, ALL_COLUMNS, NOISE_COLUMNS = range(8)
 STEPS, TIME, SQUARED_SHARES, SAMPLES, SPIKES, INFINITE, TALLIES = range(7)  # the first numbers of a block's sums
 _BREAK = -1.0  # the interval before a sample that no step ends at
-_FLOOR = 0.3  # of the usual D2, below which a pilot's is not believed
+FLOOR = 0.3  # of the usual D2, below which a pilot's is not believed
 _RETURN = 0.25  # of its jump, within which a spike's neighbours agree
 
 
@@ -168,7 +168,7 @@ def _weigh(
         r = full8(0.0)
         for m in range(len(pilot)):
             r = fma(load8(guesses, (m, k)), pilot[m], r)
-        r = where(r > _FLOOR, r, _FLOOR)
+        r = where(r > FLOOR, r, FLOOR)
         s, this = fma(r, share, 1 - share), load8(gaps, k + 1)
         used = where((load8(gaps, k) >= 0.0) & (this >= 0.0) & (join(lanes, lanes + 4.0) < count - k), full8(1.0), 0.0)
         here, then, later = _quadrature(this, load8(gaps, k + 2))
@@ -246,8 +246,8 @@ def _sum_tile(data: tuple, span: Ints, ramp: Floats, plan: tuple, out: Floats) -
     guesses, raw = _table(sizes[INSTRUMENTS], PIECE), _table(columns + COLUMNS, PIECE)
     left = _table(max(sizes[DRIFT_ROWS], sizes[DIFFUSION_ROWS]) + ROWS, PIECE)
     right, weights = _table(changes + columns + COLUMNS, PIECE), _table(5 + ROWS, PIECE)
-    for k in range(raw.shape[1]):
-        guesses[0, k] = raw[0, k] = 1.0
+    for j in range(raw.shape[1]):
+        guesses[0, j] = raw[0, j] = 1.0
     first, stop, _ = _gather(y, times, breaks, span, axes, settings, u, gaps, out[0])
     out[0, SAMPLES] = stop - first
     for i in range(size):
