@@ -41,6 +41,8 @@ def report(
 
 def fit_as_html(fit: Fit) -> str:
     estimates = table(wording.HEADINGS, wording.parameter_rows(fit))
+    if wells := wording.well_rows(fit):
+        estimates += "\n" + table(wells[0], wells[1:])
     return report(wording.title(fit), wording.equations(fit), estimates, wording.figures(fit), wording.verdicts(fit))
 
 
