@@ -56,7 +56,7 @@ def _unshared(path: Path, stack: contextlib.ExitStack) -> h5py.File:
     # It must not read ahead of a writer; and a raw stream would cut a read short at 2 GB.
     stream = stack.enter_context(io.BufferedReader(io.FileIO(path), buffer_size=1))
     try:
-        return h5py.File(stream, "r")
+        return h5py.File(stream, "r", locking=False)
     except (OSError, ValueError, OverflowError) as error:
         raise FormatError(f"{path} is damaged or only partly copied ({error})") from None
 
