@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import math
 import pickle
 import pkgutil
 import sys
@@ -24,7 +23,7 @@ from fastnoise.sweeps.batch import Batch, run_batch
 SECONDS = 1.0  # that a batch should take
 _RECOUNT = 1.0  # seconds between counts of the workers, which come and go
 _SURVEY = 5.0  # seconds to wait for the workers to tell their versions
-_GROWTH, _DEEPEST = 2, 64  # of an adaptive cluster at each step; and the most batches that wait for each thread
+_GROWTH = 2  # of an adaptive cluster, at each step
 _REMEDY = f"install fastnoise[dask] {__version__} on every node, and start the workers again"
 
 
@@ -77,13 +76,13 @@ class Cluster:
             self._threads, self._due = max(sum(self._client.nthreads().values()), 1), time.monotonic() + _RECOUNT
         return self._threads
 
-    def backlog(self) -> int:
-        """Batches in flight for each thread. An adaptive cluster wants a thread for each `target-duration` of them."""
+    def backlog(self) -> float:
+        """Seconds of work to send for each thread. An adaptive cluster wants a thread for each `target-duration`."""
         import dask
 
         own = getattr(getattr(self._client.cluster, "_adaptive", None), "target_duration", None)
         target = dask.utils.parse_timedelta(own or dask.config.get("distributed.adaptive.target-duration"))
-        return min(max(math.ceil(_GROWTH * target / SECONDS), _GROWTH), _DEEPEST)
+        return _GROWTH * target
 
     @contextlib.contextmanager
     def explaining(self) -> Iterator[None]:

@@ -32,6 +32,10 @@ class Plan:
     def learn(self, batch: Batch, seconds: float) -> None:
         self._seconds[self._kind(batch.point)] = max(seconds / len(batch.seeds), 1e-6)
 
+    def expected(self, batch: Batch, otherwise: float) -> float:
+        """Its seconds, if one like it has been timed."""
+        return len(batch.seeds) * self._seconds.get(self._kind(batch.point), 0.0) or otherwise
+
     def next(self, seconds: float, workers: int) -> Batch:
         """A batch that should take this long. The last ones are smaller, so that the workers end together."""
         while True:

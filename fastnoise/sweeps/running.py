@@ -51,16 +51,15 @@ def _widened(old: Tables, study: Study) -> Tables:
 
 
 def _dispatch(plan: Plan, workers: Workers, keep: Callable[[Batch, Any], None], tick: Callable[[], None]) -> None:
-    flying: dict[Future, Batch] = {}
+    flying: dict[Future, tuple[Batch, float]] = {}  # with the seconds that each should take
     landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
-    is_broken = False
+    sent, is_broken = 0.0, False
     try:
         while plan.left or flying:
-            count = workers.count()
-            while plan.left and len(flying) < workers.in_flight * count:
-                batch = plan.next(workers.seconds, count)
-                future = workers.submit(batch)
-                flying[future] = batch
+            while plan.left and workers.want_more(len(flying), sent):
+                batch = plan.next(workers.seconds, workers.count())
+                future, expected = workers.submit(batch), plan.expected(batch, workers.seconds)
+                flying[future], sent = (batch, expected), sent + expected
                 future.add_done_callback(landed.put)
             try:
                 future = landed.get(timeout=durable.COMMIT_EVERY / 4)
@@ -68,14 +67,16 @@ def _dispatch(plan: Plan, workers: Workers, keep: Callable[[Batch, Any], None], 
                 pass
             else:
                 rows, seconds = future.result()
-                keep(flying[future], rows)
-                plan.learn(flying.pop(future), seconds)
+                keep(flying[future][0], rows)
+                batch, expected = flying.pop(future)
+                plan.learn(batch, seconds)
+                sent -= expected
             tick()
     except BrokenExecutor:
         is_broken = True  # it is failing its futures itself, and would trip over a cancelled one
         raise
     finally:
-        for future, batch in flying.items():
+        for future, (batch, _) in flying.items():
             if (is_broken or not future.cancel()) and future.done() and future.exception() is None:
                 keep(batch, future.result()[0])
 

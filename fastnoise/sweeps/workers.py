@@ -18,17 +18,29 @@ from fastnoise.sweeps.local import LocalPool
 
 MAX_WORKERS, MAX_LOCAL_WORKERS = 100_000, 1024
 IN_FLIGHT = 2  # batches for each worker: one running, one waiting
+_DEEPEST = 64  # the most, however long a backlog is wanted
 _TRIES = 3  # pools in a row that may break with nothing done
 
 
 @dataclass(frozen=True)
 class Workers:
-    """Attributes: `count` gives how many batches can run at once; each should take about `seconds`."""
+    """Whoever runs the batches.
+
+    Attributes:
+        count: gives how many batches can run at once.
+        seconds: that each should take.
+        backlog: the seconds of work that should wait for each worker, where that makes more of them come.
+    """
 
     submit: Callable[[Batch], Future]
     count: Callable[[], int]
     seconds: float
-    in_flight: int = IN_FLIGHT
+    backlog: float = 0.0
+
+    def want_more(self, batches: int, seconds: float) -> bool:
+        """Than these, which are in flight."""
+        count = self.count()
+        return batches < IN_FLIGHT * count or (seconds < self.backlog * count and batches < _DEEPEST * count)
 
 
 def check_workers(executor: Any, workers: int | None) -> int | None:
@@ -50,8 +62,8 @@ def _engaged(executor: Any, workers: int | None, cells: int) -> Iterator[Workers
     elif cluster.is_client(executor):
         dask = cluster.Cluster(executor)
         with dask.explaining():
-            in_flight = IN_FLIGHT if workers else dask.backlog()
-            yield Workers(dask.submit, lambda: workers or dask.threads(), cluster.SECONDS, in_flight)
+            backlog = 0.0 if workers else dask.backlog()
+            yield Workers(dask.submit, lambda: workers or dask.threads(), cluster.SECONDS, backlog)
     else:
         count = workers or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
         yield Workers(lambda batch: executor.submit(run_batch, batch), lambda: count, 0.5)

@@ -32,19 +32,21 @@ def node(role, setting, *words):
 
 
 def test_an_adaptive_cluster_grows(monkeypatch):
-    """Each batch lasts until it has, so Dask goes by its guess for a task that it has not timed."""
-    fit, deadline = batch.fit_batch, time.monotonic() + 60
+    """Until it has, a series takes a quarter of a second; so there is work for three times Dask's target of 5 s."""
+    asked, fit, sizes = study(replicates=30, methods="moments"), batch.fit_batch, [0]
+    wanted = bits(fn.sweep(asked))
 
-    def waiting(*arguments):
-        until(lambda: len(sizes) > 1 or sizes.update(cluster.scheduler.workers) or time.monotonic() > deadline)
-        return fit(*arguments)
+    def slow(options, series, dt):
+        for _ in series:
+            sizes.append(len(cluster.scheduler.workers))
+            time.sleep(0.25 * (max(sizes) < 2))
+        return fit(options, series, dt)
 
-    monkeypatch.setattr(batch, "fit_batch", waiting)
-    sizes = set()
+    monkeypatch.setattr(batch, "fit_batch", slow)
     with here(0) as cluster, distributed.Client(cluster) as client:
-        cluster.adapt(minimum=0, maximum=2, interval="50ms", target_duration="2s")
-        assert fn.sweep(study(replicates=6), executor=client).finished
-    assert len(sizes) > 1
+        cluster.adapt(minimum=0, maximum=2, interval="50ms")
+        assert bits(fn.sweep(asked, executor=client)) == wanted
+    assert max(sizes) == 2
 
 
 def test_a_scheduler_needs_no_fastnoise_and_a_worker_needs_this_release(tmp_path, monkeypatch, capsys):

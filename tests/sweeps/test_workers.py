@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import importlib
 import multiprocessing
 import os
 import socket
@@ -10,6 +9,7 @@ import subprocess
 import sys
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -56,13 +56,14 @@ def test_blas_is_put_back_by_the_last_of_overlapping_batches():
 
 def test_a_process_pool_and_one_whose_worker_is_killed(wanted, monkeypatch):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        pool.submit(importlib.import_module, "numpy").exception()  # a module cannot be sent back
+        pool.submit(np.zeros, 1).result()  # which loads BLAS there
         before = pool.submit(threadpool_info).result()
         assert bits(fn.sweep(study(replicates=REPLICATES), executor=pool)) == wanted
-        assert all(library in pool.submit(threadpool_info).result() for library in before)
+        after = pool.submit(threadpool_info).result()
         kill_at_first_rows(monkeypatch, *pool._processes.values())
         with pytest.warns(UserWarning, match="goes on in a new one"):
             assert bits(fn.sweep(study(replicates=REPLICATES), executor=pool)) == wanted
+    assert before and all(library in after for library in before)
 
 
 @pytest.mark.filterwarnings("ignore:a worker died")
