@@ -45,23 +45,43 @@ def load(path: formats.PathLike) -> Fit | SystemFit | Sweep | Run:
     return load_sweep(source)
 
 
-@contextlib.contextmanager
-def open_run_or_series(path: str, **options: Any) -> Iterator[Series]:
-    """Like `open_series`, but a run is read as it was written, with no search for gaps or for time."""
+def _is_run(path: str) -> bool:
     source, kind = formats.as_path(path), None
     with contextlib.suppress(ValueError):  # the readers say what is wrong with a file that is not ours
         if formats.is_hdf5(source):
             with formats.open_hdf5(source) as file:
                 kind = formats.kind_of(file)
-    if kind == "run":
+    if kind not in ("run", None):
+        raise ValueError(f"{path} holds a stored {kind}, not a series; see it with `fastnoise show {path}`")
+    return kind == "run"
+
+
+def read_run_or_columns(path: str, columns: list[str], **options: Any) -> Series:
+    """Like `read_columns`, but the run of a system stays on disk."""
+    if not _is_run(path):
+        from fastnoise.io.readers.api import read_columns
+
+        return read_columns(path, columns, **options)
+    from fastnoise.io.runs import load_run
+
+    series = load_run(formats.as_path(path)).as_series()
+    if options or tuple(columns) != series.names:
+        raise ValueError(f"{path} is a run, which is fitted whole; leave out --columns and the flags for reading")
+    return series
+
+
+@contextlib.contextmanager
+def open_run_or_series(path: str, **options: Any) -> Iterator[Series]:
+    """Like `open_series`, but a run is read as it was written, with no search for gaps or for time."""
+    if _is_run(path):
         from fastnoise.io.runs import load_run
 
-        series = load_run(source).as_series()
+        series = load_run(formats.as_path(path)).as_series()
         if options in ({}, {"column": "y"}):
             yield series
             return
+        if series.names:
+            raise ValueError(f"{path} is the run of a system, which is fitted whole; leave out the flags for reading")
         options = {"column": "y", "dt": series.dt} | options
-    elif kind is not None:
-        raise ValueError(f"{path} holds a stored {kind}, not a series; see it with `fastnoise show {path}`")
     with open_series(path, **options) as series:
         yield series

@@ -26,11 +26,10 @@ from doc_tables import markdown, rewrite
 from scipy.ndimage import uniform_filter1d
 
 import fastnoise as fn
-from fastnoise import progress
+from fastnoise import blas, progress
 from fastnoise.fitting.diagnosis.verdicts import MISFITS
 from fastnoise.kernels.runtime.compile import serial
 from fastnoise.result import FLAGS
-from fastnoise.sweeps import blas
 
 Rows = Iterator[list[str]]
 SIGMAS = (0.25, 1.0, 2.0, 3.0)

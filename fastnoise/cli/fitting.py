@@ -25,6 +25,7 @@ from fastnoise.io.readers import options
 
 if TYPE_CHECKING:
     from fastnoise.data.series import Series
+    from fastnoise.fitting.systems.result import SystemFit
     from fastnoise.result import Fit
 
 
@@ -112,7 +113,7 @@ def opened(arguments: argparse.Namespace) -> Iterator[Series]:
         )
 
 
-def exit_status(fit: Fit) -> int:
+def exit_status(fit: Fit | SystemFit) -> int:
     return DONE if fit.converged else NO_FIT
 
 
@@ -128,7 +129,7 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     check_output(arguments.out, arguments.overwrite, arguments.file)
 
 
-def deliver(arguments: argparse.Namespace, report: Any, fit: Fit) -> int:
+def deliver(arguments: argparse.Namespace, report: Any, fit: Fit | SystemFit) -> int:
     """Print the report, store and draw the fit, and give the exit status."""
     print(json.dumps(report.to_dict(), indent=2, allow_nan=False) if arguments.json else report)
     if arguments.out:

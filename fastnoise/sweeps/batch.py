@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastnoise import progress
+from fastnoise import blas, progress
 from fastnoise._types import Floats
 from fastnoise._version import __version__
 from fastnoise.fitting.each import fit_batch
@@ -22,7 +22,7 @@ from fastnoise.kernels.runtime.compile import serial
 from fastnoise.kernels.simulation.random import WIDTH
 from fastnoise.model.model import is_system
 from fastnoise.simulation.walk import Walk
-from fastnoise.sweeps import blas, rows
+from fastnoise.sweeps import rows
 from fastnoise.sweeps.replay import Replay
 from fastnoise.sweeps.study import Study
 

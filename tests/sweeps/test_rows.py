@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 import fastnoise as fn
+from fastnoise import blas
 from fastnoise.fitting.estimators import METHODS
 from fastnoise.simulation.walk import Walk
-from fastnoise.sweeps import batch, blas, replay
+from fastnoise.sweeps import batch, replay
 from tests.io.jobs import MODEL, command, exported
 from tests.sweeps.studies import bits, study, study_file
 

@@ -14,7 +14,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastnoise as fn
-from fastnoise.sweeps import batch, blas, local, running, workers
+from fastnoise import blas
+from fastnoise.sweeps import batch, local, running, workers
 from tests.io.jobs import command, python, until
 from tests.sweeps.studies import bits, study, study_file
 

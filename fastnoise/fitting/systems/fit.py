@@ -36,9 +36,9 @@ def _repeatable(options: Options) -> contextlib.AbstractContextManager[Any]:
     """How BLAS rounds a large product depends on its threads."""
     if max(options.layout.count, len(options.layout.guesses)) <= _SMALL:
         return contextlib.nullcontext()
-    from threadpoolctl import threadpool_limits
+    from fastnoise import blas
 
-    return threadpool_limits(1, "blas")
+    return blas.single_threaded()
 
 
 def _finish(found: Estimate, diagnosis: Diagnosis, advice: list[dict[str, Any]]) -> SystemFit:

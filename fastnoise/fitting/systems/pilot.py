@@ -234,4 +234,10 @@ def look(
             plan = replace(plan, widths=widths, diffusion=shape, share=float(share))
     longest = min(max(least, _SHORT / max(fastest, 1e-9)), REACH / 2)
     top = min(max(4 / max(slowest, 1e-9), 16 * (1 + widths.max())), max(sources[0].longest / 100, 8.0), 4096.0)
-    return Pilot(replace(plan, longest=longest, ladder=np.geomspace(1.0, top, RUNGS)), u, points, noise, _white(u, fresh, errors, jumps))
+    return Pilot(
+        replace(plan, longest=longest, ladder=np.geomspace(1.0, top, RUNGS)),
+        u,
+        points,
+        noise,
+        _white(u, fresh, errors, jumps),
+    )

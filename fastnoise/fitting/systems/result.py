@@ -12,6 +12,7 @@ import numpy as np
 
 from fastnoise import checks
 from fastnoise._types import Floats
+from fastnoise.derived.draws import Derived, derive
 from fastnoise.fitting.systems.layout import layout_of
 from fastnoise.fitting.systems.space import Units
 from fastnoise.model.monomials import packing
@@ -142,6 +143,21 @@ class SystemFit:
         if not 0 < checks.real("level", level) < 1:
             raise ValueError(f"level is {level!r}; give a number between 0 and 1, such as 0.95")
         return self._named(list(zip(*(ends.tolist() for ends in self._bounds(level)), strict=True)))
+
+    def derive(self, function: Callable[[System], Any], level: float = 0.95) -> Derived:
+        """Any number or array that follows from the system, with its error and its interval.
+
+        Args:
+            function: takes a `System`, such as `lambda system: system.D2([0, 0]).trace()`.
+            level: the chance that the interval holds the truth.
+
+        Returns:
+            The `value`, `stderr`, `low` and `high`; the number of `invalid` draws; and the fit's `flags`.
+
+        Raises:
+            ValueError: for a bad level or function. What the function raises for the fitted system is passed on.
+        """
+        return derive(self, function, level)
 
     def _draw_space(self) -> tuple[Floats, Floats, float, Callable[[Floats], System]]:
         """A vector that is well scaled, its covariance (which may be singular), its freedom, and the System of any."""

@@ -1,4 +1,4 @@
-"""BLAS on one thread during a sweep.
+"""BLAS on one thread during a sweep, or a large system's algebra.
 
 Its own threads would spin on the cores of other workers, and the last bits of its sums depend on their number.
 """
