@@ -46,23 +46,25 @@ class Equations:
             result += term
         return result
 
+    def _typical(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """The linear drift level + slope·x that stands for D1 in terms of higher order, and the mean of D2."""
+        layout, terms = self.layout, self.layout.drift_terms
+        noise, drift, diffusion = layout.split(theta)
+        means = self.means(self._unbiased(noise))
+        slope = drift @ (means @ layout.basis.slopes[:, : len(means), :terms]).T
+        level = drift @ means[:terms] - (slope @ means[1 : 1 + layout.size] if terms > 1 else 0.0)
+        return level, slope, (diffusion @ means[: layout.diffusion_terms])[packing(layout.size)]
+
     def _blur(self, theta: Floats) -> Floats:
         """The matrix that takes g to its mean over the exposure, as a function of the mean of x.
 
-        x spreads about that mean with the covariance (E/3)·D2 + (E²/12)·(D1·D1ᵀ + ∇D1·D2 + its transpose). The second
-        term is taken for the best linear drift, which keeps the degrees low.
+        x spreads about that mean with the covariance (E/3)·D2 + (E²/12)·(D1·D1ᵀ + ∇D1·D2 + its transpose).
         """
         layout, basis, i, j = self.layout, self.layout.basis, self._first, self._second
-        noise, drift, diffusion = layout.split(theta)
         spread = np.zeros((len(layout.pairs), max(layout.diffusion_terms, basis.raised[-1, layout.size] + 1)))
-        spread[:, : layout.diffusion_terms] = diffusion * (self.exposure / 3)
-        means, terms = self.means(self._unbiased(noise)), layout.drift_terms
-        slope = drift @ (means @ basis.slopes[:, : len(means), :terms]).T
-        level = drift @ means[:terms] - (slope @ means[1 : 1 + layout.size] if terms > 1 else 0.0)
-        linear, turn = (
-            np.column_stack([level, slope]),
-            slope @ (diffusion @ means[: len(diffusion.T)])[packing(layout.size)],
-        )
+        spread[:, : layout.diffusion_terms] = layout.split(theta)[2] * (self.exposure / 3)
+        level, slope, usual = self._typical(theta)
+        linear, turn = np.column_stack([level, slope]), slope @ usual
         second = np.zeros_like(spread)
         second[:, 0] = turn[i, j] + turn[j, i]
         second[:, : 1 + layout.size] += level[i, None] * linear[j]
@@ -116,9 +118,12 @@ class Equations:
         first, second = errors[..., :size, : tables[0].shape[-1]] @ tables[0].mT, errors @ tables[1].mT
         mixed = first[..., layout.drift_equations :] + drift @ self._stein(theta, noise, seen, tables[2]).mT
         level = (mixed[..., i, j] + mixed[..., j, i]) / 2 + tables[2][..., 0, :1] * noise
-        if self.exposure:
+        if self.exposure:  # it takes E·D2/3 from the noise that steps show, and a part of order E³
             sums = tables[2][..., :1, :] @ seen[..., : layout.noise_columns, : layout.diffusion_terms]
+            _, slope, usual = self._typical(theta)
+            third = slope @ slope @ usual - slope @ usual @ slope.T + usual @ slope.T @ slope.T
             level -= sums[..., 0, :] @ diffusion.T * (self.exposure / 3)
+            level -= tables[2][..., 0, :1] * third[i, j] * (self.exposure**3 / 60)
         parts = first[..., : layout.drift_equations], self._centred(second[..., size:, :], second[..., :size, :])
         return np.concatenate([level, *(part.reshape(*level.shape[:-1], -1) for part in parts)], axis=-1)
 

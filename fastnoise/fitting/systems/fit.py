@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fastnoise.data.series import Series
 from fastnoise.data.source import Source
 from fastnoise.data.vectors import as_vectors
 from fastnoise.fitting.systems.estimate import Estimate, estimate
@@ -24,6 +25,8 @@ _SMALL = 64  # monomials or parameters, for which BLAS keeps to one thread by it
 
 def _sources(Y: Any, times: Any, dt: float | None) -> list[Source]:
     """As `as_vectors`, and `(paths, n, d)` too."""
+    if isinstance(Y, Series):  # whose notes were told when it was read
+        Y = replace(Y, notes=())
     if not (isinstance(Y, np.ndarray) and Y.ndim == 3 and Y.size):
         return as_vectors(Y, times, dt)
     if times is not None:

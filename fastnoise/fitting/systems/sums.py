@@ -53,7 +53,7 @@ def _packed(plan: Plan, layout: Layout, piece: int, even: bool) -> tuple:
     axes = np.array([plan.centre, 1 / plan.scale, 1 / (1 + plan.widths), plan.jumps])
     gains = (layout.rungs > 0) / (1 + plan.ladder)
     settings = np.array([1.0 if even else 1 / plan.step, plan.longest, plan.share, *gains])
-    rows = [len(layout.guesses), layout.tables[0][0], layout.tables[1][0]]
+    rows = [layout.drift_terms, len(layout.guesses), layout.tables[0][0], layout.tables[1][0]]
     columns = [layout.changes, layout.drift_columns, len(layout.basis), layout.noise_columns]
     factors = max(layout.basis, layout.guesses, key=len).factors
     return axes, settings, np.array([piece, *rows, *columns]), factors, layout.drift_guesses, plan.diffusion

@@ -124,7 +124,7 @@ def _judge_signs(result: Diagnosis, found: Estimate, root: Root, scatter: Scatte
 def _remarks(result: Diagnosis, found: Estimate) -> None:
     tallies, source = found.tallies, found.sources[0]
     if spikes := round(tallies[sums.SPIKES]):
-        result.notes.append(f"Left out {spikes:,} spike{'s' * (spikes > 1)}: a sample far from both of its neighbours.")
+        result.notes.append(f"Left out {spikes:,} spike{'s' * (spikes > 1)}, too far from the samples beside them.")
     if (share := 1 - tallies[sums.STEPS] / tallies[sums.SAMPLES]) > 10 * _SOME:
         cause = "track" if len(source.breaks) > 2 else "gap"
         result.notes.append(

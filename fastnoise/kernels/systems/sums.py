@@ -50,10 +50,11 @@ PIECE = 128  # steps, at most
 ROWS, COLUMNS = 3, 4  # of the sums that stay in registers; each table is padded to multiples of these
 CENTRE, SCALE, GAIN, JUMP = range(4)  # rows of `axes`
 UNIT, LONGEST, SHARE, LADDER = range(4)  # of `settings`; the ladder's gains are last
-LENGTH, INSTRUMENTS, DRIFT_ROWS, DIFFUSION_ROWS, CHANGES, DRIFT_COLUMNS, ALL_COLUMNS, NOISE_COLUMNS = range(8)
+LENGTH, OWN, INSTRUMENTS, DRIFT_ROWS, DIFFUSION_ROWS, CHANGES, DRIFT_COLUMNS, ALL_COLUMNS, NOISE_COLUMNS = range(9)
 STEPS, TIME, SQUARED_SHARES, SAMPLES, SPIKES, INFINITE, TALLIES = range(7)  # the first numbers of a block's sums
 _BREAK = -1.0  # the interval before a sample that no step ends at
 FLOOR = 0.3  # of the usual D2, below which a pilot's is not believed
+_FAR, _ABSURD = 6.0, 200.0  # in u: where no path leaps to, and where none starts
 _RETURN = 0.25  # of its jump, within which a spike's neighbours agree
 
 
@@ -63,6 +64,16 @@ def _is_spike(u: Floats, k: int, axes: Floats) -> bool:
     for i in range(len(u)):
         leap = abs(u[i, k] - u[i, k - 1])
         if leap > axes[JUMP, i] * (1 + abs(u[i, k - 1]) / 2) and abs(u[i, k + 1] - u[i, k - 1]) < _RETURN * leap:
+            return True
+    return False
+
+
+@inline
+def _is_wild(u: Floats, k: int, fresh: bool, axes: Floats) -> bool:
+    """Whether some variable is far out at sample k, and has leapt there from the last that was kept."""
+    for i in range(len(u)):
+        reach = _ABSURD if fresh else axes[JUMP, i] * (1 + abs(u[i, k - 1]) / 2)
+        if abs(u[i, k]) > _FAR and abs(u[i, k] - (0.0 if fresh else u[i, k - 1])) > reach:
             return True
     return False
 
@@ -98,6 +109,9 @@ def _gather(
             size, leaps = size + abs(value), leaps | (abs(value - u[row, at - np.uint64(1)]) > axes[JUMP, row] / 2)
         if not size < math.inf:
             tally[INFINITE] += size == math.inf
+            continue
+        if size > _FAR and _is_wild(u, k, fresh, axes):
+            tally[SPIKES] += span[1] <= t < span[2]
             continue
         now = times[t] if len(times) else float(t)
         gap = _BREAK if fresh else (now - last) * settings[UNIT]
@@ -158,10 +172,11 @@ def _monomials(source: Floats, stride: int, start: int, count: int, factors: Int
 def _weigh(
     gaps: Floats, count: int, guesses: Floats, pilot: Floats, share: float, weights: Floats
 ) -> tuple[float, float]:
-    """Rows w₁, w₂, the quadrature's three, w₃ and its product with the first of those. Gives the steps and their time.
+    """Rows w₁, w₂, the quadrature's three, w₃, w₃ times the first of those, and w₁². Gives the steps and their time.
 
-    With r the pilot's D2 over its usual size, the residuals' variances go as r, as r^1.5·s^0.5 and as s², where s is that of
-    a step of y. A poor pilot costs precision, but biases nothing.
+    With r the pilot's D2 over its usual size, and s the same for the variance of a step of y, the residuals' variances
+    go as r, r^1.5·s^0.5 and s². A poor pilot costs precision, but biases nothing. The monomials that only test the
+    drift get w₁², so that no heavy tail rules them.
     """
     steps, time, lanes = full8(0.0), full8(0.0), pack4(0.0, 1.0, 2.0, 3.0)
     for k in range(0, count, LANES):
@@ -179,6 +194,7 @@ def _weigh(
         store(weights, (4, k), later)
         store(weights, (5, k), used / (s * s))
         store(weights, (6, k), used / (s * s) * here)
+        store(weights, (7, k), used / (r * r))
         steps, time = steps + used, fma(used, this, time)
     return total(steps), total(time)
 
@@ -273,7 +289,7 @@ def _sum_tile(data: tuple, span: Ints, ramp: Floats, plan: tuple, out: Floats) -
                 if 0 < m <= changes:
                     store(right, (m - 1, k), then - here)
         for m in range(monomials):
-            _scaled(weights[0], guesses[drift_rows[m] : drift_rows[m] + 1], count, left[m:])
+            _scaled(weights[0 if m < sizes[OWN] else 7], guesses[drift_rows[m] : drift_rows[m] + 1], count, left[m:])
         for i in range(size):
             ladder = past[i * (1 + RUNGS) :]
             for rung in range(rungs):
