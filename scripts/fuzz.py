@@ -22,6 +22,7 @@ from pathlib import Path
 # Each names a function of `seed` and `count`, which tries that many inputs and raises if one goes wrong.
 PARSERS = {
     "studies": "tests.sweeps.test_fuzz:fuzz",
+    "polynomials": "tests.model.test_parsing:fuzz",
 }
 ROUND = 100  # inputs
 MOST_SECONDS = 20  # for a round

@@ -35,6 +35,8 @@ _SCOUTS, _SEEN = 2 * WIDTH, 128  # paths of the survey, and samples of each in a
 _STRIDES = 4, 16, 64, 256  # steps between those samples, round after round
 _TRIES = 24  # at a step that suits where the scouts go
 _MIXED = 0.1  # of the variance lies between the means of paths that have run for 20 correlation times
+_LOST = 1e24  # a scout this far out has escaped; no power of less overflows
+_DEPTH = 0.1  # of its usual size, to which D2 may fall below 0 after a step across a boundary
 _NOTHING = np.empty(0)
 
 
@@ -94,7 +96,7 @@ def _not_positive(system: System, point: Floats, where: str) -> ValueError:
     place = ", ".join(f"{name} = {value:.4g}" for name, value in zip(system.variables, point, strict=True))
     return ValueError(
         f"D2 is not positive at {place}, {where}: it has a negative eigenvalue there. Make its diagonal larger or its "
-        "other entries smaller, or give the System a point `near` which it lives"
+        "other entries smaller; or, if paths only step across a boundary there, give more substeps"
     )
 
 
@@ -105,14 +107,14 @@ def _start(system: System) -> Floats:
     d2 = system.D2(points)
     allowed = lowest_correlation(d2) > -1e-9
     if not allowed.any():
-        raise _not_positive(system, points[0], "where the paths start")
+        raise _not_positive(system, points[0], "where the paths start unless the System is given a point `near`")
     return points[np.argmax(allowed * (1 + (d2.diagonal(axis1=1, axis2=2) > 0).sum(1)))]
 
 
 class Survey(NamedTuple):
     """What a few paths with a seed of their own found out."""
 
-    program: tuple[Ints, Floats, Ints, Floats]
+    program: tuple[Ints, Floats, Ints, Floats, Floats]
     step: float  # the longest that is accurate
     starts: Floats  # points of the stationary state, or the one start of a system that has none
     burn_in: int  # steps after which a path has forgotten which it began at
@@ -131,47 +133,66 @@ def _worthwhile(paths: int, steps: float) -> bool:
     return paths > WIDTH and paths * steps > 100_000
 
 
-def _scout(system: System, program: tuple, start: Floats, step: float, stride: int) -> Floats:
-    """[path, sample, variable] for the later half of the scouts' paths that did not escape."""
+def _scout(program: tuple, start: Floats, step: float, stride: int) -> Floats:
+    """[path, sample, variable] for the later half of the scouts' paths that did not escape. No D2 stops them."""
     ids = np.stack([np.zeros(_SCOUTS), np.arange(_SCOUTS)], axis=1).astype(np.uint64)
-    state = np.tile([*start, 0.0], (_SCOUTS, 1))
-    seen = _roam(program, ids, state, step, stride, 2 * _SEEN)[:, _SEEN:]
-    stuck = state[:, -1] >= STUCK
-    if stuck.mean() > 0.5 and stride == _STRIDES[0] and (abs(state) < 1e30).all():
-        raise _not_positive(system, state[stuck][0, :-1], "where the paths go")
-    return seen[~stuck & (abs(seen) < 1e30).all((1, 2))]  # small enough that no power overflows
+    state, depths = np.tile([*start, 0.0], (_SCOUTS, 1)), np.full(len(start), np.inf)
+    seen = _roam((*program, depths), ids, state, step, stride, 2 * _SEEN)[:, _SEEN:]
+    return seen[(abs(seen) < _LOST).all((1, 2))]
+
+
+def _settle(system: System, program: tuple, start: Floats) -> tuple[float, Floats | None, int]:
+    """The step; and points of the stationary state, if the scouts find one, with the steps between those points."""
+    size = len(start)
+    first = step = RATE_STEP / (_rate(system, start[None]) or _rate(system, start[None] + 1.0) or 1.0)
+    for _ in range(_TRIES):
+        seen = _scout(program, start, step, _STRIDES[0])
+        rate = _rate(system, seen[:, ::16].reshape(-1, size)) if len(seen) > _SCOUTS // 2 else math.inf
+        if not rate * step > 2 * RATE_STEP:
+            break
+        step = max(RATE_STEP / rate, step / 4)
+    else:
+        return first, None, 0
+    variance, early = None, min(first, step)
+    for stride in _STRIDES if rate else ():
+        step = min(RATE_STEP / rate, 4 * step)
+        if len(seen := _scout(program, start, step, stride)) <= _SCOUTS // 2:
+            break
+        before, variance = variance, seen.var((0, 1))
+        rate = _rate(system, seen[:, ::8].reshape(-1, size)) or rate
+        mixed = (seen.mean(1).var(0) <= _MIXED * variance).all()
+        # Paths that keep to separate wells never mix, but nor do they spread as free ones do, fourfold a round
+        if before is not None and (variance <= 2 * before).all() and (mixed or stride == _STRIDES[-1]):
+            return RATE_STEP / rate, seen.reshape(-1, size), stride
+    return early, None, 0
+
+
+def _usual(system: System, points: Floats) -> Floats:
+    return abs(system.D2(points).diagonal(axis1=1, axis2=2)).mean(0)
+
+
+def _deepest(system: System, points: Floats) -> Floats | None:
+    """The point where D2 is most negative, if that is clear beside its usual size."""
+    roots = np.sqrt(_usual(system, points)).clip(1e-100)
+    lowest = np.linalg.eigvalsh(system.D2(points) / np.outer(roots, roots))[:, 0]
+    return points[lowest.argmin()] if lowest.min() < -_DEPTH / 2 else None
 
 
 @functools.lru_cache(maxsize=64)
 def survey(system: System) -> Survey:
     """The step is a twentieth of the time scale where the scouts go. They run until they have mixed."""
     program, start = _program(system), _start(system)
-    if not degree_of(*system._drift, *system._diffusion):
-        return Survey(program, math.inf, start[None], 0)  # Brownian motion: any step is exact
-    with np.errstate(all="ignore"):
-        first = RATE_STEP / (_rate(system, start[None]) or _rate(system, start[None] + 1.0) or 1.0)
-        step, variance = first, None
-        for _ in range(_TRIES):
-            seen = _scout(system, program, start, step, _STRIDES[0])
-            rate = _rate(system, seen[:, ::16].reshape(-1, len(start))) if len(seen) > _SCOUTS // 2 else math.inf
-            if not rate * step > 2 * RATE_STEP:
-                break
-            step = max(RATE_STEP / rate, step / 4)
-        else:
-            return Survey(program, first, start[None], 0)
-        if not rate:
-            return Survey(program, step, start[None], 0)
-        for stride in _STRIDES:
-            step = min(RATE_STEP / rate, 4 * step)
-            if len(seen := _scout(system, program, start, step, stride)) <= _SCOUTS // 2:
-                break
-            before, variance = variance, seen.var((0, 1))
-            rate = _rate(system, seen[:, ::8].reshape(-1, len(start))) or rate
-            mixed = (seen.mean(1).var(0) <= _MIXED * variance).all()
-            # Paths that keep to separate wells never mix, but nor do they spread as free ones do, fourfold a round
-            if before is not None and (variance <= 2 * before).all() and (mixed or stride == _STRIDES[-1]):
-                return Survey(program, RATE_STEP / rate, seen.reshape(-1, len(start)), stride * _SEEN // 4)
-    return Survey(program, min(first, step), start[None], 0)
+    step, points, stride = math.inf, None, 0  # for Brownian motion, any step is exact
+    if degree_of(*system._drift, *system._diffusion):
+        with np.errstate(all="ignore"):
+            step, points, stride = _settle(system, program, start)
+    if points is None:
+        points = start[None]
+    elif _deepest(system, points) is not None:  # a step across a true boundary goes less deep the shorter it is
+        closer = _scout(program, points[0], step / _STRIDES[1], _STRIDES[-1]).reshape(-1, len(start))
+        if len(closer) and (point := _deepest(system, closer)) is not None:
+            raise _not_positive(system, point, "where the paths go")
+    return Survey((*program, _DEPTH * _usual(system, points)), step, points, stride * _SEEN // 4)
 
 
 class SystemWalk:

@@ -2,12 +2,12 @@
 
 A step of length h is Heun's, x ← x + ξ + h·(D1(x) + D1(x + h·D1(x) + ξ))/2, with a kick ξ = ξ1 + ξ2 in two halves.
 With m = x + h·D1(x)/2, ξ1 has the covariance h·C(m) and ξ2 has h·C(m + 2·ξ1), where C = D2 − (h/2)·D2:∇∇D2. The
-overshoot gives ξ its third cumulants, and C takes back what it adds to the second. So the step has weak order 2, with no
-derivative of a matrix's root. A constant D2 needs one kick.
+overshoot gives ξ its third cumulants, and C takes back what it adds to the second. So the step has weak order 2, with
+no derivative of a matrix's root. A constant D2 needs one kick.
 
-Polynomials come as code to interpret, so no system is compiled. A table has a row for 1, one for each variable, and one for
-each product. The code is the number of products, the two rows of each, and then for each polynomial the number of its terms
-and the row of each.
+Polynomials come as code to interpret, so no system is compiled. A table has a row for 1, one for each variable, and
+one for each product. The code is the number of products, the two rows of each, and then for each polynomial the number
+of its terms and the row of each.
 """
 
 from __future__ import annotations
@@ -23,9 +23,7 @@ from fastnoise.kernels.runtime.compile import inline, kernel, routine, task
 from fastnoise.kernels.runtime.simd import Vec, absolute, fma, full_like, load16, sqrt, store, where
 from fastnoise.kernels.simulation.random import NOISE, SENSOR, WIDTH, Words, fill_normals
 
-STUCK = (
-    50  # steps on end with a D2 that is not positive, which is no mere overshoot of a boundary; the path stops there
-)
+STUCK = 20  # steps on end with a D2 that is clearly negative, which is no overshoot of a boundary; the path stops
 INTERVAL, EXPOSURE, LONGEST = range(3)  # of `timing`; the last is the longest step
 SAMPLE, DRAWN, SUBSTEPS, STREAM = range(4)  # of `place`: the next sample, and the deviates that the steps have used
 _STOCK = 64  # deviates of each lane that are drawn at a time; a power of 2
@@ -51,13 +49,13 @@ def _evaluate(code: Ints, coefficients: Floats, size: int, table: Floats, out: F
 
 
 @inline
-def _cholesky(size: int, matrix: Floats) -> Vec:
-    """In place, on rows (0 0), (1 0), (1 1), … A negative pivot counts as 0; where one is clearly so, the result is too."""
+def _cholesky(depths: Floats, matrix: Floats) -> Vec:
+    """In place, on rows (0 0), (1 0), (1 1), … A negative pivot counts as 0. Gives −1 where one is below its depth."""
     worst = full_like(load16(matrix, 0), 0.0)
-    for i in range(size):
+    for i in range(len(depths)):
         row = i * (i + 1) >> 1
         pivot = load16(matrix, row + i)
-        slack = absolute(pivot) * _SLACK
+        slack = fma(absolute(pivot), _SLACK, depths[i])
         for j in range(i):
             other = j * (j + 1) >> 1
             entry, root = load16(matrix, row + j), load16(matrix, other + j)
@@ -93,7 +91,7 @@ def _add_gaussian(
 @inline
 def _step(program: tuple, h: float, names: Words, stream: int, drawn: int, stock: Floats, room: tuple) -> int:
     """Move x, whose last row counts the steps on end that found D2 negative. Gives the new `drawn`."""
-    drift_code, drift, code, coefficients, varies = program
+    drift_code, drift, code, coefficients, depths, varies = program
     x, table, slope, later, kick, root = room
     size = len(kick)
     for i in range(size):
@@ -106,7 +104,7 @@ def _step(program: tuple, h: float, names: Words, stream: int, drawn: int, stock
             for i in range(size):
                 store(table, 1 + i, fma(load16(kick, i), 2.0, fma(load16(slope, i), h / 2, load16(x, i))))
             _evaluate(code, coefficients, size, table, root)
-            worst = _cholesky(size, root)
+            worst = _cholesky(depths, root)
             if half == 0:
                 strain = where((worst < 0.0) | (strain >= STUCK), strain + 1.0, 0.0)
         _add_gaussian(root, math.sqrt(h * (2 - varies)), names, stream, drawn, stock, kick)
@@ -138,7 +136,7 @@ def _walk(
     out: Floats,
 ) -> int:
     """Up to WIDTH paths side by side; spare lanes repeat the last one."""
-    drift_code, drift, code, diffusion = polynomials
+    drift_code, drift, code, diffusion, depths = polynomials
     size, exposure, stream = out.shape[2], timing[EXPOSURE], place[STREAM]
     x, table, y = _rows(size + 1), _rows(1 + size + max(drift_code[0], code[0])), _rows(size)
     root, noise_root, stocks = _rows(len(noise)), _rows(len(noise)), _rows(3 * _STOCK).reshape(3, _STOCK, WIDTH)
@@ -154,13 +152,13 @@ def _walk(
         coefficients[k] = diffusion[k, 0]
         varies |= diffusion[k, 2] > 0
     _evaluate(code, coefficients, size, table, root)
-    _cholesky(size, root)
-    _cholesky(size, noise_root)
+    _cholesky(depths, root)
+    _cholesky(depths, noise_root)
     noisy = False
     for variance in noise:
         noisy |= variance > 0
     program, room = (
-        (drift_code, drift, code, coefficients, varies),
+        (drift_code, drift, code, coefficients, depths, varies),
         (x, table, _rows(size), _rows(size), _rows(size), root),
     )
     drawn, stock, noise_stock, bridge_stock, last = place[DRAWN], stocks[0], stocks[1], stocks[2], 0.0
@@ -213,15 +211,16 @@ def advance(
     """Fill out[path, sample, variable], move `state` on, and give the number of deviates used so far.
 
     Args:
-        polynomials: the code and coefficients of D1; the code of D2, and [term] its coefficient, that of h, and its degree.
+        polynomials: the code and coefficients of D1; the code of D2, and [term] its coefficient, that of h and its
+            degree; and how far below 0 each variable's D2 may be after a step across a boundary.
         noise: the packed covariance.
         intervals: the time before each sample, or none if they are even. Before sample 0 there is only its exposure.
         ids: [path] holds the seed and the path's number.
     """
-    drift_code, drift, code, diffusion = polynomials
+    drift_code, drift, code, diffusion, depths = polynomials
     drawn = np.empty((len(ids) + WIDTH - 1) // WIDTH, np.int64)
     for group in prange(len(drawn)):
         rows = slice(group * WIDTH, (group + 1) * WIDTH)
-        parts = drift_code, drift, code, diffusion
+        parts = drift_code, drift, code, diffusion, depths
         drawn[group] = _walk(parts, noise, timing, intervals, place, ids[rows], state[rows], out[rows])
     return drawn[0]
