@@ -18,6 +18,7 @@ from fastnoise.model import Model
 from fastnoise.model.model import model_of
 from fastnoise.model.parameters import Parameters, parameters_of
 from fastnoise.quantiles import student
+from fastnoise.spelling import legible
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -221,7 +222,7 @@ class Fit:
     def __repr__(self) -> str:
         from fastnoise.report.text import describe_fit
 
-        return describe_fit(self)
+        return legible(describe_fit(self))
 
     def _repr_html_(self) -> str:
         from fastnoise.report.html import fit_as_html

@@ -302,9 +302,11 @@ def _hdf5(y: Any, dt: float | None) -> Rows:
     while item.name not in ("/", None):
         levels.append(conventions.attributes_of(item := item.parent))
     if levels[-1].get("format") == "fastnoise-run":
-        if y.file["done"][()] < y.shape[-1]:
+        if y.file["done"][()] < y.file["y"].shape[0]:
             raise ValueError("this run is unfinished; run the same `fastnoise simulate` command again to finish it")
-        return Rows(Series(y, *conventions.stated_step(levels, None, [])))
+        y.refresh()  # HDF5 may hold on to what it read while the run was unfinished
+        names = tuple(y.file.attrs.get("variables", ()))
+        return Rows(Series(y, *conventions.stated_step(levels, None, []), names=names))
     netcdf, axes = "_NCProperties" in levels[-1], []
     beside = [name for name in _BESIDE if y.name and name in y.parent]
     for length, dim in zip(y.shape or (), y.dims, strict=False):

@@ -35,6 +35,14 @@ _FINER = 0.7  # at uneven times, the grid is that of this share of a step and of
 _NOISE_REACH = 5.0  # in σ, by which a grid reaches past the data
 
 
+def require_filterable(n: int) -> None:
+    if n > MAX_SAMPLES:
+        raise ValueError(
+            f"the exact filter takes at most {MAX_SAMPLES:,} samples, not {n:,}; use method 'moments' to fit them, "
+            "or give a part"
+        )
+
+
 @dataclass(frozen=True)
 class Scores:
     """The likelihood at the best θ of one run of the optimiser, in the filter's units.
@@ -65,8 +73,7 @@ class Record:
 
     def __init__(self, source: Source, centre: float, scale: float, exposure: float = 0.0) -> None:
         n, self.exposure = len(source), exposure
-        if n > MAX_SAMPLES:
-            raise ValueError(f"the exact filter takes at most {MAX_SAMPLES:,} samples, not {n:,}; use method 'moments'")
+        require_filterable(n)
         y, starts = source.read(0, n), np.zeros(n, bool)
         self.n = n - int(np.count_nonzero(np.isnan(y)))
         if self.n == 0:

@@ -11,6 +11,7 @@ import numpy as np
 from fastnoise.derived.draws import Derived
 from fastnoise.report import wording
 from fastnoise.result import Fit
+from fastnoise.spelling import legible
 
 if TYPE_CHECKING:
     from fastnoise.fitting.compare import Comparison
@@ -21,6 +22,7 @@ _SHOWN = 20  # entries of a derived array
 
 def table(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> list[str]:
     """Aligned columns; those numbered in `right` are flush right."""
+    rows = [[*map(legible, row)] for row in rows]  # first, since plain words are wider
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(
