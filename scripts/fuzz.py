@@ -12,14 +12,17 @@ from __future__ import annotations
 
 import argparse
 import faulthandler
+import inspect
 import multiprocessing
 import os
 import pkgutil
 import sys
+import tempfile
 import time
 from pathlib import Path
 
-# Each names a function of `seed` and `count`, which tries that many inputs and raises if one goes wrong.
+# Each names a function that raises if an input goes wrong. It takes `seed` and `count`; or `seeds`, one for each
+# input, and a `folder` to write in.
 PARSERS = {
     "studies": "tests.sweeps.test_fuzz:fuzz",
 }
@@ -36,17 +39,25 @@ def cap_memory() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (held + MOST_BYTES, resource.getrlimit(resource.RLIMIT_AS)[1]))
 
 
+def attempt(fuzz, seed: int, count: int) -> None:
+    if "seeds" not in inspect.signature(fuzz).parameters:
+        fuzz(seed=seed, count=count)
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        fuzz(seeds=range(seed * ROUND, seed * ROUND + count), folder=Path(folder))
+
+
 def rounds(name: str, first: int, count: int, current) -> None:
     sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
     fuzz = pkgutil.resolve_name(PARSERS[name])
-    fuzz(seed=first, count=1)  # which imports what the parser needs
+    attempt(fuzz, first, 1)  # which imports what the parser needs
     faulthandler.enable()
     cap_memory()
     slowest = 0.0
     for current.value, done in enumerate(range(0, count, ROUND), first):
         faulthandler.dump_traceback_later(MOST_SECONDS, exit=True)  # which a loop in C cannot hold up
         began = time.monotonic()
-        fuzz(seed=current.value, count=min(ROUND, count - done))
+        attempt(fuzz, current.value, min(ROUND, count - done))
         slowest = max(slowest, time.monotonic() - began)
     faulthandler.cancel_dump_traceback_later()
     print(f"{name}: {count:,} inputs passed; the slowest round took {slowest:.1f} s")

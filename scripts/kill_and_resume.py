@@ -6,13 +6,15 @@ examples:
 
 A job is begun, killed, loaded and begun again, up to four times, and is then left to finish. Every dataset must equal
 that of a job that was left alone, no kill may take back what was done before it, and no file may be left behind. Work
-that was done but not kept must be under five seconds for each kill.
+that was done but not kept must be under five seconds for each kill; that is judged by processor time, which a busy
+machine does not stretch, and which Windows does not tell.
 """
 
 from __future__ import annotations
 
 import argparse
 import hashlib
+import os
 import random
 import shlex
 import subprocess
@@ -47,9 +49,9 @@ TERMS = "--exposure 0.005 --response 0.03 --sigma-corr 0.5 --tau-corr 20"
 # The command; a study without its replicates, or a run's flags without --n; and that number, for a few seconds of work
 JOBS = {
     "sweep": ("sweep", PLAIN, 500),
-    "run": ("simulate", RUN, 2e7),
+    "run": ("simulate", RUN, 1e7),
     "instrument-sweep": ("sweep", INSTRUMENT, 30),
-    "instrument-run": ("simulate", f"{RUN} {TERMS}", 1e7),
+    "instrument-run": ("simulate", f"{RUN} {TERMS}", 5e6),
 }
 
 
@@ -88,6 +90,11 @@ def finish(command: list[str]) -> float:
     return time.monotonic() - began
 
 
+def worked() -> float:
+    """Seconds of processor time, of all the jobs that have ended."""
+    return os.times().children_user + os.times().children_system
+
+
 def is_killed(command: list[str], moment: float) -> bool:
     """False if the job ended first."""
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as job:
@@ -106,17 +113,20 @@ def trials(command: list[str], folder: Path, kills: int, chance: random.Random) 
     out = folder / "job.h5"
     command = [*command, "--out", str(out)]
     finish(command)  # compiles whatever the cache lacks
-    whole, wanted, sound = finish([*command, "--overwrite"]), digest(out), True
+    before, whole = worked(), finish([*command, "--overwrite"])
+    work, wanted, sound = worked() - before, digest(out), True
+    cores = max(work / whole, 1)
     while kills:
         out.unlink()
-        moments, kept = [], [0.0]
+        moments, kept, before = [], [0.0], worked()
         for _ in range(min(chance.randint(1, IN_A_ROW), kills)):
             moment = chance.uniform(0, whole * max(1 - kept[-1], 0.25))
             if not is_killed(command, moment):
                 break
             moments.append(moment)
             kept.append(share_done(out))
-        lost = (sum(moments) + finish(command) - whole) / max(len(moments), 1)  # it includes starting Python again
+        finish(command)
+        lost = (worked() - before - work) / cores / max(len(moments), 1)  # it includes starting Python again
         faults = {
             "DIFFERENT": digest(out) != wanted,
             "WENT BACK": kept != sorted(kept),
