@@ -51,7 +51,7 @@ JOBS = {
     "sweep": ("sweep", PLAIN, 500),
     "run": ("simulate", RUN, 1e7),
     "instrument-sweep": ("sweep", INSTRUMENT, 30),
-    "instrument-run": ("simulate", f"{RUN} {TERMS}", 5e6),
+    "instrument-run": ("simulate", f"{RUN} {TERMS}", 1e6),
 }
 
 
