@@ -9,6 +9,15 @@ import numpy as np
 import fastnoise as fn
 
 WELL = fn.Model([0, 1, 0, -1], [0.3, 0, 0.1])
+ENOUGH = 0.005  # the relative error at which times are compared; chance alone gives about a third of it
+
+
+def time_for(found):
+    """From (error, time) for each number of substeps: the least time that reaches ENOUGH, at one or between two."""
+    points = [point for point in found.values() if point[0] < 1]
+    k = next(k for k, (error, _) in enumerate(points) if error < ENOUGH)
+    between = np.exp(np.interp(np.log(ENOUGH), *np.log([points[k], points[k - 1]]).T)) if k else np.inf
+    return min(between, *(time for error, time in points if error < ENOUGH))
 
 
 def fastnoise(paths, n, dt, substeps):

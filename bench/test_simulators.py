@@ -8,6 +8,7 @@ from scipy.integrate import quad
 
 from bench import simulators
 from bench.conftest import duration, seconds
+from bench.simulators import ENOUGH, time_for
 from fastnoise.report.style import BLUE, GREEN, GREY, ORANGE, RED, figure
 from scripts.doc_tables import DOCS
 
@@ -17,7 +18,6 @@ for _name in "diffrax", "pyito":
 PATHS, N, DT = 256, 4000, 0.4
 SUBSTEPS = 2, 4, 8, 16, 32
 BURN_IN = 25  # samples, since the peers start from one point
-ENOUGH = 0.005  # the relative error at which times are compared; chance alone gives about a third of it
 SIDES = {
     "fastnoise": (simulators.fastnoise, BLUE),
     "`pyito`, Euler": (simulators.pyito, ORANGE),
@@ -36,14 +36,6 @@ def measure(simulator):
             error = abs(np.mean(draw()[:, BURN_IN:].astype(float) ** 2) / exact - 1)
         found[substeps] = error, statistics.median(seconds(draw) for _ in range(3)) / (PATHS * N)
     return found
-
-
-def time_for(found):
-    """The least that reaches ENOUGH: at one of the steps, or between the two on either side of it."""
-    points = [point for point in found.values() if point[0] < 1]
-    k = next(k for k, (error, _) in enumerate(points) if error < ENOUGH)
-    between = np.exp(np.interp(np.log(ENOUGH), *np.log([points[k], points[k - 1]]).T)) if k else np.inf
-    return min(between, *(time for error, time in points if error < ENOUGH))
 
 
 def draw_plot(results):

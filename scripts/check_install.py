@@ -29,11 +29,18 @@ replicates = 4
 model = { drift = [1, -1], diffusion = [1, -1, 1] }
 grid = { sigma = [0.2, 0.6] }
 """
+SYSTEM = """
+drift = { u = "v - u", v = "-u - v" }
+diffusion = { u = 1, v = 0.5 }
+noise = [[0.1, 0.03], [0.03, 0.2]]
+"""
 # Each command, in turn, with words that it must print
 COMMANDS = {
     "demo": "ok: The fit converged",
     "simulate --drift 0,-1 --diffusion 1 --sigma 0.2 --response 0.3 --n 5e4 --dt 0.1 --seed 0 --out run.h5": "Run of",
     "fit run.h5 --auto --plot fit.png": "a sensor that follows x",
+    "simulate --system system.toml --n 5e4 --dt 0.05 --seed 0 --out system.h5": "Run of",
+    "fit system.h5 --select --plot system.png": "D1[v] = ",
     "sweep study.toml --out study.h5": "8 fits",
     "show study.h5 --summary": "coverage",
 }
@@ -62,6 +69,7 @@ def check(way: str, top: Path) -> None:
     if not Path(json.loads(place)).resolve().is_relative_to(home.resolve()):
         sys.exit(f"FAILED: fastnoise comes from {place}")
     (work / "study.toml").write_text(STUDY, "utf-8")
+    (work / "system.toml").write_text(SYSTEM, "utf-8")
     for command, wanted in COMMANDS.items():
         text = run([tools / "fastnoise", *shlex.split(command)], work, NUMBA_CACHE_DIR=str(top / "kernels"))
         if wanted not in text:

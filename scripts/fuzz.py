@@ -24,6 +24,7 @@ from pathlib import Path
 # Each names a function that raises if an input goes wrong. It takes `seed` and `count`; or `seeds`, one for each
 # input, and a `folder` to write in.
 PARSERS = {
+    "tables": "tests.io.readers.test_fuzz:fuzz",
     "studies": "tests.sweeps.test_fuzz:fuzz",
     "polynomials": "tests.model.test_parsing:fuzz",
 }

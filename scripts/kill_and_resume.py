@@ -44,6 +44,15 @@ model = { drift = [0, -1], diffusion = [1], sigma = 0.2, exposure = 0.1, sigma_c
 grid = { response = [0.1, 0.2] }
 fit = { diffusion_degree = 0, exposure = "dt", response = "fit", noise = "wander" }
 """
+SYSTEM = """
+n = 50_000
+dt = 0.02
+grid = { sigma = [0.2, 0.4] }
+[model]
+drift = { u = "u - 2*v - u*(u**2 + v**2)", v = "2*u + v - v*(u**2 + v**2)" }
+diffusion = { u = "0.2 + 0.1*u**2", v = "0.2 + 0.1*v**2", "u v" = "0.1*u*v" }
+noise = [[0.12, 0.04], [0.04, 0.12]]
+"""
 RUN = "--drift 1,-1 --diffusion 1,-1,1 --sigma 1 --dt 0.01 --seed 0 --substeps 100"
 TERMS = "--exposure 0.005 --response 0.03 --sigma-corr 0.5 --tau-corr 20"
 # The command; a study without its replicates, or a run's flags without --n; and that number, for a few seconds of work
@@ -52,6 +61,8 @@ JOBS = {
     "run": ("simulate", RUN, 1e7),
     "instrument-sweep": ("sweep", INSTRUMENT, 30),
     "instrument-run": ("simulate", f"{RUN} {TERMS}", 1e6),
+    "system-sweep": ("sweep", SYSTEM, 150),
+    "system-run": ("simulate", "--system system.toml --exposure 0.01 --dt 0.02 --seed 0", 2e6),
 }
 
 
@@ -60,8 +71,10 @@ def command_for(job: str, size: float, folder: Path) -> list[str]:
     amount = max(round(amount * size), 1)
     if name == "sweep":
         (study := folder / f"{job}.toml").write_text(f"replicates = {amount}\n{text}", "utf-8")
-    words = [str(study)] if name == "sweep" else [*shlex.split(text), f"--n={amount}"]
-    return [sys.executable, "-m", "fastnoise", name, *words]
+        return [sys.executable, "-m", "fastnoise", name, str(study)]
+    (system := folder / "system.toml").write_text(SYSTEM, "utf-8")
+    words = [str(system) if word == system.name else word for word in shlex.split(text)]
+    return [sys.executable, "-m", "fastnoise", name, *words, f"--n={amount}"]
 
 
 def digest(path: Path) -> str:

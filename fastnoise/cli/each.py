@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_output(arguments.out, arguments.overwrite, arguments.file)
     with fitting.opened(arguments) as series:
         from fastnoise.fitting.each import fit_each
-        from fastnoise.report.csv import write_csv
+        from fastnoise.report.csv import save_csv
 
         if series.breaks is None and series.values.ndim == 1:
             raise ValueError(f"{arguments.file} holds one series; name the column of its tracks with --group")
@@ -50,7 +50,6 @@ def run(arguments: argparse.Namespace) -> int:
             f"{refused['error'].iloc[0]}. Short tracks are fitted together, without --each."
         )
     if arguments.out:
-        with open(arguments.out, "w", encoding="utf-8", newline="") as out:
-            write_csv(table, out)
+        save_csv(table, arguments.out)
         note(f"Wrote {len(table):,} rows to {arguments.out}.")
     return DONE if table["converged"].any() else NO_FIT

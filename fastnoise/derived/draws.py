@@ -17,6 +17,7 @@ import numpy as np
 from fastnoise import checks
 from fastnoise._types import Floats
 from fastnoise.quantiles import student
+from fastnoise.spelling import legible
 
 _DRAWS, _DRAWS_EACH = 160, 12  # at least, and for each parameter
 _REACH = 1.96  # the draws are spread so that no interval ends further out among them than this
@@ -60,7 +61,7 @@ class Derived:
     def __repr__(self) -> str:
         from fastnoise.report.text import describe_derived
 
-        return describe_derived(self)
+        return legible(describe_derived(self))
 
 
 @functools.lru_cache(maxsize=8)

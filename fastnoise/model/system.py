@@ -83,7 +83,7 @@ def lowest_correlation(matrices: Floats) -> Floats:
     """The lowest eigenvalue of each symmetric matrix, once its diagonal is scaled to ±1."""
     size = np.sqrt(abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
     size = np.where(size > 0, size, np.maximum(_ROUNDING * size.max(-1, keepdims=True), 1e-100))
-    return np.linalg.eigvalsh(matrices / size[..., None] / size[..., None, :])[..., 0]
+    return np.asarray(np.linalg.eigvalsh(matrices / size[..., None] / size[..., None, :]), float)[..., 0]
 
 
 def covariance_of(label: str, given: Any, size: int) -> Floats:

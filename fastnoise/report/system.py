@@ -41,9 +41,9 @@ def equations(system: System, errors: Mapping[str, float] | None = None) -> list
         if i == j:
             spread = math.sqrt(sigmas[i] ** 2 + error) - sigmas[i] if error else 0.0
             parts.append((0, f"σ[{variables[i]}] = {wording.rounded(sigmas[i], spread)}"))
-        elif system.noise[i, j] and error < (size := sigmas[i] * sigmas[j]):
+        elif system.noise[i, j] and error < (both := sigmas[i] * sigmas[j]):
             parts.append(
-                (1, f"ρ[{variables[i]} {variables[j]}] = {wording.rounded(system.noise[i, j] / size, error / size)}")
+                (1, f"ρ[{variables[i]} {variables[j]}] = {wording.rounded(system.noise[i, j] / both, error / both)}")
             )
     seen = f"⟨x⟩ + ε, where ⟨x⟩ is the mean over an exposure of {system.exposure:.6g}" if system.exposure else "x + ε"
     head = f"dx = D1(x) dt + sqrt(2·D2(x)) dW for x = ({', '.join(variables)}), observed as {seen}"
@@ -71,8 +71,8 @@ def _title(fit: SystemFit) -> str:
 
 def _parts(fit: SystemFit) -> tuple[list[str], list[tuple[str, ...]], list[tuple[str, str]]]:
     """The equations, the rows of the table, and the verdicts."""
-    errors, intervals, rows = fit.stderr, fit.interval(), []
-    verdicts = wording.verdicts(fit)
+    errors, intervals, verdicts = fit.stderr, fit.interval(), wording.verdicts(fit)
+    rows: list[tuple[str, ...]] = []
     if not all(map(math.isfinite, errors.values())):
         return [], [], verdicts
     for name, value in fit.params.items():

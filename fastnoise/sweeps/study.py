@@ -143,7 +143,8 @@ class Study:
 
     Attributes:
         model: the process, where the grid does not say otherwise. A dict of `Model`'s arguments will do. For a
-            `System`, or a dict of its arguments, `grid` takes its parameters' names and `fit` the options of `fit_system`.
+            `System`, or a dict of its arguments, `grid` takes its parameters' names, and `fit` the options of
+            `fit_system`.
         n, dt: the length and the step of each series, unless the grid has them.
         replicates: series at each point.
         seed: every series has a seed that follows from this one, its point and its replicate's number.

@@ -63,8 +63,8 @@ class SystemStudy(Study):
         _checked(self.model, self.options(METHOD))
         if len(self._names) > MAX_PARAMETERS:
             raise ValueError(
-                f"the system has {len(self._names):,} parameters at these degrees, and a sweep's rows hold {MAX_PARAMETERS}; "
-                "give lower degrees, or call fit_system in a loop"
+                f"the system has {len(self._names):,} parameters at these degrees, and a sweep's rows hold "
+                f"{MAX_PARAMETERS}; give lower degrees, or call fit_system in a loop"
             )
         if self.grid is not None:
             listed = f"n, dt, sigma, exposure, {self._names[0]}, …, {self._names[-1]}"

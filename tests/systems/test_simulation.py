@@ -23,7 +23,11 @@ def test_a_linear_system_has_its_exact_covariances_from_the_first_sample(exposur
     lags = np.linspace(-exposure, exposure, 41)
 
     def covariance(lag):
-        return np.average([expm(SLOPE * t) @ SPREAD if t >= 0 else SPREAD @ expm(-SLOPE.T * t) for t in lag + lags], 0, np.bartlett(41))
+        return np.average(
+            [expm(SLOPE * t) @ SPREAD if t >= 0 else SPREAD @ expm(-SLOPE.T * t) for t in lag + lags],
+            0,
+            np.bartlett(41),
+        )
 
     np.testing.assert_allclose(products(y, y), covariance(0) + SPIRAL.noise, atol=0.012)
     np.testing.assert_allclose(products(y[:, 1:], y[:, :-1]), covariance(0.5), atol=0.012)
@@ -67,7 +71,10 @@ def test_a_boundary_is_no_fault():
     system = fn.System({"u": "0.5 - u", "v": "-v"}, {"u": "u", "v": "1 - v^2"})
     y = fn.simulate(system, 2000, dt=0.5, paths=32, seed=0)
     np.testing.assert_allclose([y.mean((0, 1)), y.var((0, 1))], [[0.5, 0], [0.5, 0.5]], atol=0.03)
-    assert abs(fn.simulate(fn.System({"u": "-u"}, {"u": "u"}, near=[1]), 300, dt=0.1, paths=32, seed=0)[:, -1]).max() < 0.01
+    assert (
+        abs(fn.simulate(fn.System({"u": "-u"}, {"u": "u"}, near=[1]), 300, dt=0.1, paths=32, seed=0)[:, -1]).max()
+        < 0.01
+    )
 
 
 def test_where_paths_start():

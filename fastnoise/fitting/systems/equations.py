@@ -5,8 +5,8 @@ generator. A polynomial g of the hidden x is replaced by exp(−½·Σ:∇∇)·
 
     instrument·e_i,    instrument·(e_ij − x̂_i·e_j − x̂_j·e_i),    (y − x̂)_j·e_i + Σ_ij + (a term of Stein's lemma)
 
-have the mean 0. With an exposure E, the same holds for the means of f and Lf over it. Such a mean is g + (E/6)·D2:∇∇g at
-the mean of x, to first order in E.
+have the mean 0. With an exposure E, the same holds for the means of f and Lf over it. Such a mean is g + (E/6)·D2:∇∇g
+at the mean of x, to first order in E.
 """
 
 from __future__ import annotations
@@ -128,7 +128,7 @@ class Equations:
         return np.concatenate([level, *(part.reshape(*level.shape[:-1], -1) for part in parts)], axis=-1)
 
     def designs(self, seen: Floats, tables: list[Floats]) -> tuple[Floats, Floats]:
-        """[…, equation, coefficient]: how fast a D1's residuals fall with its own coefficients, and an entry of D2's."""
+        """[…, equation, coefficient]: how fast the residuals of a D1, and of a D2, fall with its coefficients."""
         layout, changes = self.layout, self.layout.changes
         drift = tables[0][..., : layout.drift_equations, changes:] @ seen[: layout.drift_columns, : layout.drift_terms]
         diffusion = tables[1][..., : layout.diffusion_equations, changes:] @ seen[:, : layout.diffusion_terms]

@@ -60,9 +60,10 @@ def require_steps(options: Options, steps: float) -> None:
     terms = max(1, *(int(free[group].sum()) for group in layout.groups))
     if steps < STEPS_A_TERM * max(terms, 3):
         raise ValueError(
-            f"too many terms for the data: drift_degree={layout.degrees[0]} and diffusion_degree={layout.degrees[1]} give "
-            f"a polynomial up to {terms}, which takes at least {STEPS_A_TERM * max(terms, 3)} steps, and Y has {steps:.0f} "
-            "(a step counts if another comes just before it); give lower degrees, fewer columns or more data"
+            f"too many terms for the data: drift_degree={layout.degrees[0]} and diffusion_degree={layout.degrees[1]} "
+            f"give a polynomial up to {terms} terms, which takes at least {STEPS_A_TERM * max(terms, 3)} steps, and Y "
+            f"has {steps:.0f} (a step counts if another comes just before it); give lower degrees, fewer columns or "
+            "more data"
         )
 
 

@@ -101,7 +101,7 @@ def _sample(sources: Sequence[Source], variables: Sequence[str]) -> tuple[list[S
     return part, np.ascontiguousarray(y), fresh
 
 
-def _few(values: Floats, count: int = _POINTS) -> Floats:
+def _few(values: np.ndarray, count: int = _POINTS) -> np.ndarray:
     return values[..., :: values.shape[-1] // count | 1]
 
 
@@ -138,8 +138,8 @@ def require_distinct(points: Floats, degree: int, variables: Sequence[str]) -> N
                 f"column {names[k]} is collinear with {others}, so it is no variable of its own; leave it out"
             )
         raise ValueError(
-            f"in these data the term {names[k]} is collinear with {others}, as a column has few values or the columns lie "
-            f"on a curve; give degrees below {sum(basis.powers[k])}, or leave a column out"
+            f"in these data the term {names[k]} is collinear with {others}, as a column has few values or the columns "
+            f"lie on a curve; give degrees below {sum(basis.powers[k])}, or leave a column out"
         )
 
 
@@ -174,8 +174,8 @@ def _white(u: Floats, fresh: Floats, errors: Floats, jumps: Floats) -> Bools:
 def rates(layout: Layout, theta: Floats, points: Floats, among: Bools | slice = slice(None)) -> tuple[float, float]:
     """The slowest and the fastest rate of a drift, for each step, where the points are.
 
-    The first is how fast it moves the least moved combination of the variables `among`, against that one's spread. The second is
-    the usual size of its slope's largest eigenvalue.
+    The first is how fast it moves the least moved combination of the variables `among`, against that one's spread.
+    The second is the usual size of its slope's largest eigenvalue.
     """
     points = _few(points, 500)
     drift, table = layout.split(theta)[1], basis_of(layout.size, layout.degrees[0]).at(points)

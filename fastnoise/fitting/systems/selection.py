@@ -35,7 +35,7 @@ def _descend(design: Floats, target: Floats, prices: Floats, kept: Bools) -> tup
     def best_flip(kept: Bools) -> tuple[float, float, Bools]:
         distance, distances = _neighbours(design, target, kept)
         costs = distances + prices @ kept + np.where(kept, -prices, prices)
-        return distance + prices @ kept, costs.min(), kept ^ (np.arange(len(kept)) == costs.argmin())
+        return distance + float(prices @ kept), costs.min(), kept ^ (np.arange(len(kept)) == costs.argmin())
 
     for _ in range(4 * len(kept)):
         cost, lower, other = best_flip(kept)

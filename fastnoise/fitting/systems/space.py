@@ -68,7 +68,8 @@ class Space:
     Attributes:
         held: the user's coefficients, NaN where they are free.
         parts: for the noise and then each polynomial, None if it is all free. Otherwise its orthonormal directions, and
-            the combinations of its equations that are solved: those of two-stage least squares, given the monomials' `gram`.
+            the combinations of its equations that are solved: those of two-stage least squares, given the monomials'
+            `gram`.
     """
 
     def __init__(
@@ -97,7 +98,7 @@ class Space:
     def step(self, slopes: Floats, residuals: Floats) -> Floats:
         """The change of θ that takes residuals[equation, case] to 0, for the square `slopes` of the own equations."""
         if not any(self.parts):
-            return -np.linalg.solve(slopes, residuals)
+            return np.asarray(-np.linalg.solve(slopes, residuals), float)
         pairs = list(zip(self.slices, self.parts, strict=True))
         slopes = np.hstack([slopes[:, at] @ part[0] if part else slopes[:, at] for at, part in pairs])
         slopes, residuals = (

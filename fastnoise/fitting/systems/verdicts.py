@@ -70,19 +70,20 @@ def _judge_misfits(result: Diagnosis, found: Estimate, root: Root, scatter: Scat
             share = f"about {misfit.move:.0%}" if misfit.move < 1 else "as much as their own size"
             result.worst = max(result.worst, misfit.size)
             result.verdicts[_FLAGS[misfit.kind]] = (
-                f"{what}, by {misfit.size:.0f} standard errors. Allowing for that moves the estimates by {share}. {remedy}"
+                f"{what}, by {misfit.size:.0f} standard errors. Allowing for that moves the estimates by {share}. "
+                f"{remedy}"
             )
     if failed and not result.worst:
         result.notes.append(
-            f"{_worded(failed[0], found)[0]}, by {failed[0].size:.0f} standard errors. That is harmless: allowing for it "
-            f"moves the estimates by under {HARMLESS:.0%}."
+            f"{_worded(failed[0], found)[0]}, by {failed[0].size:.0f} standard errors. That is harmless: allowing "
+            f"for it moves the estimates by under {HARMLESS:.0%}."
         )
 
 
 def _judge_sampling(result: Diagnosis, found: Estimate, root: Root) -> None:
     """Whether the record is long enough, and its samples close enough."""
     layout, source, time = found.units.layout, found.sources[0], found.tallies[sums.TIME]
-    shaped = np.isnan(layout.split(found.space.held)[1][:, 1:]).any(1)
+    shaped = np.isnan(layout.split(found.space.held)[1][:, 1:]).sum(1) > 0
     slowest, fastest = rates(layout, root.theta, found.pilot.points, shaped if shaped.any() else slice(None))
     fastest *= time / found.tallies[sums.STEPS]
     result.figures |= {"relaxations": slowest * time, "fastest_rate": fastest / found.units.step}
@@ -94,8 +95,8 @@ def _judge_sampling(result: Diagnosis, found: Estimate, root: Root) -> None:
         )
     if fastest > _COARSE:
         result.verdicts["too_coarse"] = (
-            f"The process relaxes or turns within {1 / fastest:.2g} samples, and the equations need several. That biases "
-            "D1 and D2, and they can hardly be told from the noise. Sample faster."
+            f"The process relaxes or turns within {1 / fastest:.2g} samples, and the equations need several. That "
+            "biases D1 and D2, and they can hardly be told from the noise. Sample faster."
         )
 
 
@@ -132,9 +133,10 @@ def _remarks(result: Diagnosis, found: Estimate) -> None:
             "loses two, as a step counts only if another comes just before it."
         )
     if found.options.select:
+        free = np.isnan(found.options.held[found.units.layout.noise.stop :]).sum()
         result.notes.append(
-            f"Dropped {found.dropped.sum():,} of {np.isnan(found.options.held[found.units.layout.noise.stop :]).sum():,} "
-            "terms, which the data do not support. The errors take that choice as right."
+            f"Dropped {found.dropped.sum():,} of {free:,} terms, which the data do not support. The errors take that "
+            "choice as right."
         )
 
 

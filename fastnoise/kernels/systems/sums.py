@@ -1,15 +1,15 @@
 """The single pass for several variables: sums over time of instruments times monomials. Lanes are successive samples.
 
-Step k goes from sample k to sample k + 1. Its instruments know only earlier samples: x̂ is y up to k − 1, put twice through
-an exponential average, and the ladder holds single averages of growing widths. With m(y) the monomials, Δm their change
-over the step and ∫m their integral over it, the three tables are
+Step k goes from sample k to sample k + 1. Its instruments know only earlier samples: x̂ is y up to k − 1, put twice
+through an exponential average, and the ladder holds single averages of growing widths. With m(y) the monomials, Δm
+their change over the step and ∫m their integral over it, the three tables are
 
     drift      [w₁·m(x̂), w₁·(one rung − the next), w₃·(y − x̂)]  ×  [Δm, ∫m]
     diffusion  [w₂·m(x̂)]                                       ×  [Δm, ∫m]
     noise      [w₃, w₃·(the weight of sample k in ∫m)]          ×  [m]
 
-The noise of y enters Δm through the instruments' increments alone, but for the two ends of a sum. So a block has no sharp
-ends: its weight rises and falls linearly in time, and each piece is shared between two blocks.
+The noise of y enters Δm through the instruments' increments alone, but for the two ends of a sum. So a block has no
+sharp ends: its weight rises and falls linearly in time, and each piece is shared between two blocks.
 """
 
 from __future__ import annotations
@@ -151,8 +151,8 @@ def _average(u: Floats, gaps: Floats, stop: int, gain: float, settings: Floats, 
 def _quadrature(this: Vec, following: Vec) -> tuple[Vec, Vec, Vec]:
     """The weights of samples k, k + 1 and k + 2 in an integral over the step from k, whose length is `this`.
 
-    It is the parabola's rule, (5, 8, −1)/12 for even steps. Where the next step is missing or much shorter, it gives way to
-    the trapezoid's. Later samples bias nothing, as it is their mean given the past that is interpolated.
+    It is the parabola's rule, (5, 8, −1)/12 for even steps. Where the next step is missing or much shorter, it gives
+    way to the trapezoid's. Later samples bias nothing, as it is their mean given the past that is interpolated.
     """
     bend = this * this / ((this + following) * where(following * 2.0 > this, following, this * 0.5) * 6.0)
     bend = where((following > 0.0) & (this > 0.0), bend, 0.0)
