@@ -15,10 +15,11 @@ from pathlib import Path
 from scripts.doc_tables import markdown, rewrite
 
 HERE = Path(__file__).resolve().parent
-GROUPS = ("peers", "simulators", "release", "engine", "startup", "sweep", "long_run", "reading")
+GROUPS = ("peers", "simulators", "release", "engine", "startup", "sweep", "long_run", "reading", "systems")
 PEERS = {
     "peers": ("celerite2", "kramersmoyal", "pydaddy", "stochasticforceinference", "statsmodels"),
     "simulators": ("pyito", "diffrax"),
+    "systems": ("stochasticforceinference",),
 }
 
 

@@ -32,12 +32,14 @@ def pydaddy(y, dt):
     return np.array([np.nan, *drift.coeffs, *np.divide(diffusion.coeffs, 2)])
 
 
-def _force_inference(y, dt, parametric):
+def force_inference(y, dt, parametric, drift_degree):
+    """For y as (n, d), with a quadratic diffusion: its own result."""
     import SFI
     from SFI.bases import monomials_up_to
 
-    drift, diffusion = monomials_up_to(1, dim=1, rank="vector"), monomials_up_to(2, dim=1, rank="symmetric_matrix")
-    inference = SFI.OverdampedLangevinInference(SFI.TrajectoryCollection.from_arrays(X=y[:, None], dt=dt))
+    drift = monomials_up_to(drift_degree, dim=y.shape[1], rank="vector")
+    diffusion = monomials_up_to(2, dim=y.shape[1], rank="symmetric_matrix")
+    inference = SFI.OverdampedLangevinInference(SFI.TrajectoryCollection.from_arrays(X=y, dt=dt))
     with warnings.catch_warnings(action="ignore"):
         if parametric:
             inference.infer_force(drift)
@@ -46,6 +48,11 @@ def _force_inference(y, dt, parametric):
             inference.compute_diffusion_constant()
             inference.infer_force_linear(drift)
             inference.infer_diffusion_linear(diffusion)
+    return inference
+
+
+def _force_inference(y, dt, parametric):
+    inference = force_inference(y[:, None], dt, parametric, 1)
     sigma = np.sqrt(max(float(inference.Lambda[0, 0]), 0))
     return np.array([sigma, *np.ravel(inference.force_coefficients), *np.ravel(inference.diffusion_coefficients)])
 

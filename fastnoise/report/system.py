@@ -69,6 +69,17 @@ def _title(fit: SystemFit) -> str:
     return f"Fit of the system {', '.join(labels(fit))}: {wording.sampling(fit)}"
 
 
+def _typical(fit: SystemFit) -> list[str]:
+    """What many coefficients hide."""
+    lines = []
+    for label, degree, title in ("rate", 1, "rate of return, −∂D1/∂x"), ("D2", 0, "D2"):
+        figures = {name: fit.details["typical"][f"{label}[{name}]"] for name in fit.variables}
+        parts = [f"{wording.rounded(v, e)} ± {wording.rounded(e, e)} for {k}" for k, (v, e) in figures.items() if e > 0]
+        if parts and fit.degrees[label == "D2"] > degree:
+            lines.append(f"Typical {title}: {', '.join(parts)}")
+    return lines
+
+
 def _parts(fit: SystemFit) -> tuple[list[str], list[tuple[str, ...]], list[tuple[str, str]]]:
     """The equations, the rows of the table, and the verdicts."""
     errors, intervals, verdicts = fit.stderr, fit.interval(), wording.verdicts(fit)
@@ -86,7 +97,7 @@ def _parts(fit: SystemFit) -> tuple[list[str], list[tuple[str, ...]], list[tuple
     if len(rows) > _MOST_ROWS:
         more = f"The table has {_MOST_ROWS} of {len(rows):,} parameters; `params`, --json and `show --csv` give all."
         verdicts.append(("note", more + " select=True keeps those that the data support." * (not fit.dropped)))
-    return equations(fit.model, errors), rows[:_MOST_ROWS], verdicts
+    return equations(fit.model, errors) + _typical(fit), rows[:_MOST_ROWS], verdicts
 
 
 def describe_system_fit(fit: SystemFit) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
-from scipy.ndimage import gaussian_filter
+from scipy.signal import convolve2d
 
 from fastnoise._types import Floats
 from fastnoise.model.system import System
@@ -39,11 +39,15 @@ class _Plane:
     def __init__(self, cloud: Floats, pair: tuple[int, int]) -> None:
         self.pair, self.edges = list(pair), [_span(cloud[:, k]) for k in pair]
         self.x, self.y = ((edges[1:] + edges[:-1]) / 2 for edges in self.edges)
-        width = _CELLS / 8 * len(cloud) ** (-1 / 6)  # Scott's rule, for data that span eight deviations
+        # Scott's rule, halved. The kernel has the cloud's own shape, so that a thin one stays thin.
+        cells = [edges.searchsorted(cloud[:, k]) for k, edges in zip(pair, self.edges, strict=True)]
+        spread = np.cov(cells) * len(cloud) ** (-1 / 3) / 4 + 0.3 * np.eye(2)
+        offsets = np.stack(np.meshgrid(*[np.arange(-12, 13)] * 2), -1)
+        kernel = np.exp(-(offsets @ np.linalg.inv(spread) * offsets).sum(-1) / 2)
 
         def smoothed(weights: Floats | None) -> Floats:
             counts = np.histogram2d(cloud[:, pair[0]], cloud[:, pair[1]], self.edges, weights=weights)[0]
-            return gaussian_filter(counts.T, width, mode="constant")
+            return convolve2d(counts.T, kernel, "same")
 
         self.density = smoothed(None)
         ranked = np.sort(self.density, axis=None)
@@ -62,7 +66,8 @@ class _Plane:
         if fastest := speed[self.covered].max(initial=0.0):
             across, up = (np.ma.array(drift[..., k], mask=~self.covered) for k in (0, 1))
             widths = 0.3 + 1.3 * np.minimum(speed / fastest, 1)
-            axes.streamplot(self.x, self.y, across, up, color=BLUE, linewidth=widths, density=1.0, arrowsize=0.7)
+            density = min(0.8 / np.sqrt(self.covered.mean()), 2.0)  # so that a thin cloud gets lines too
+            axes.streamplot(self.x, self.y, across, up, color=BLUE, linewidth=widths, density=density, arrowsize=0.7)
 
     def ellipses(self, axes: Axes, system: System) -> float:
         """One deviation of the kicks over the time that is returned, which is chosen so that none touch."""
@@ -79,7 +84,7 @@ class _Plane:
             ring = turn * np.sqrt(time * spread.clip(0)) @ np.array([np.cos(angles), np.sin(angles)])
             axes.plot(*(centre[:, None] + ring * sizes[:, None]), color=RED, linewidth=1.0)
             if spread[0] < -1e-9 * abs(spread[1]):
-                axes.plot(*centre, "x", color="black")
+                axes.legend(axes.plot(*centre, "x", color="black"), ["D2 is not positive"], fontsize=7, loc="best")
         return time
 
 

@@ -24,6 +24,17 @@ def test_free_tracks_give_sigma_and_d2_and_say_what_they_cannot(count, length, s
     assert np.isnan(fit.stderr["d11"]) and "d11" not in str(fit) and not len(fit.details["spikes"])
 
 
+@pytest.mark.parametrize("fixed", [None, {"sigma": 0.5}, {"d10": 0}])
+def test_fast_short_tracks_among_slow_long_ones(fixed):
+    """Half of the steps have D2 = 1 and half D2 = 19; the likelihood alone gives nearly twice the σ."""
+    slow, fast = 0.1**0.5 * tracks(1000, 21, 0.5 / 0.1**0.5), 1.9**0.5 * tracks(10_000, 3, 0.5 / 1.9**0.5, seed=1)
+    y = [*slow, *fast]
+    fit = fn.fit([y[k] for k in np.random.default_rng(0).permutation(len(y))], dt=0.05, fixed=fixed)
+    for name, truth in {"sigma": 0.5, "d10": 0, "d20": 10}.items():
+        assert fit.params[name] == pytest.approx(truth, abs=3.5 * fit.stderr[name] + 1e-12)
+    assert fit.stderr["sigma"] < 0.02 and "mixture" in " ".join(fit.notes)
+
+
 def test_it_is_the_peak_of_the_dense_likelihood():
     rng = np.random.default_rng(0)
     t = [np.cumsum(rng.uniform(0.1, 2, 6)) for _ in range(40)]

@@ -137,6 +137,14 @@ def test_tables_and_lists_of_them(spiral):
     assert halves.segments == 2 and halves.params == fn.fit_system(spiral.reshape(2, -1, 2), dt=0.05).params
 
 
+def test_the_typical_rates_and_diffusions(spiral):
+    fit = fn.fit_system(spiral * [10, 1], dt=0.05, drift_degree=3, **UV)
+    for name, truth in {"rate[u]": 1, "rate[v]": 0.5, "D2[u]": 100, "D2[v]": 0.5}.items():
+        value, error = fit.details["typical"][name]
+        assert abs(value - truth) < 3.5 * error < 0.5 * truth
+    assert "Typical rate of return" in repr(fit) and "Typical D2" in fit._repr_html_()
+
+
 def test_derive(spiral):
     fit = fn.fit_system(spiral, dt=0.05, diffusion_degree=0, **UV)
     found = fit.derive(lambda system: system.D2([0, 0])[0, 0])

@@ -10,9 +10,6 @@ from fastnoise.kernels.fitting.estimate import NOISE_LEVEL
 from fastnoise.kernels.fitting.judge import HARMLESS
 from fastnoise.quantiles import student
 
-_MIXED = 4.0  # a kurtosis that a Gaussian's 3 does not reach by chance, in the steps that are needed for a fit
-_FEWEST_FOR_TAILS = 400
-
 
 def diagnose_free(problem: Problem, estimate: Estimate) -> Diagnosis:
     tests, found = estimate.free, Diagnosis(estimate.solution.covariance)
@@ -41,10 +38,10 @@ def diagnose_free(problem: Problem, estimate: Estimate) -> Diagnosis:
         found = found.flagged(
             "poor_fit", f"The tracks move away from their centre, by {tests.pull:.0f} standard errors."
         )
-    if tests.kurtosis > _MIXED and tests.steps > _FEWEST_FOR_TAILS:
+    if tests.mixed:
         found = found.noted(
             f"The steps have the kurtosis {tests.kurtosis:.2g}, where one D2 and one σ would give 3. So the tracks may "
-            "be a mixture of fast and slow ones, or hold false links; the estimates are means, and their errors allow "
-            "for that."
+            "be a mixture of fast and slow ones, or hold false links; the estimates are means over all steps, and "
+            "their errors allow for that."
         )
     return found

@@ -26,6 +26,8 @@ _EXCERPT = 512  # samples of each block, which give a long series its start
 _FEWEST_STEPS, _MOST_ROUNDS = 25, 40
 _SETTLED = 2e-3  # the gain in log-likelihood that a further round would bring
 _SMOOTHEST = 0.49  # −s over D2 times the shortest step; at a half the increments would have no variance left
+_MIXED = 4.0  # a kurtosis that a Gaussian's 3 does not reach by chance, in more steps than the next
+_FEWEST_FOR_TAILS = 400
 _S, _D2, _SPEED = range(3)
 
 
@@ -49,6 +51,11 @@ class Free:
     kurtosis: float
     steps: int
     slowest: float
+
+    @property
+    def mixed(self) -> bool:
+        """Whether the steps are plainly not of one D2."""
+        return self.kurtosis > _MIXED and self.steps > _FEWEST_FOR_TAILS
 
 
 def _may_be_free(problem: Problem) -> bool:
@@ -106,11 +113,34 @@ def _inverse(total: Floats, basis: Floats) -> Floats:
     return (basis * scale) @ np.linalg.inv(scaled) @ (basis * scale).T
 
 
-def _covariance(sums: Floats, basis: Floats) -> tuple[Floats, int]:
-    """The sandwich, from the blocks that have steps, and its degrees of freedom."""
-    scores = sums[sums[:, TOTALS, free.STEPS] > 0, SCORE, :3]
-    moves = (scores - scores.mean(0)) @ _inverse(sums.sum(0), basis)
+def _sandwich(scores: Floats, inverse: Floats) -> tuple[Floats, int]:
+    """The covariance, from the scores of the blocks that have steps, and its degrees of freedom."""
+    moves = (scores - scores.mean(0)) @ inverse.T
     return moves.T @ moves * len(moves) / max(len(moves) - 1, 1), max(len(moves) - 1, 1)
+
+
+def _by_covariances(series: tuple, tiles: Ints, theta: Floats, basis: Floats) -> tuple[Floats, Floats, int] | None:
+    """θ from the increments' mean, mean square, and mean product with the next; its covariance, and the freedom.
+
+    Fast particles leave the focus sooner, so long tracks are slow ones, and the likelihood takes that for noise. These
+    means hold for any mixture (Vestergaard, Blainey and Flyvbjerg, 2014).
+    """
+    (y, times, breaks, (_, scale, dt)), sums, designs = series, [], []
+    for start, stop in tiles:
+        at = start + np.flatnonzero(np.isfinite(y[start : stop + 1]))
+        linked = np.diff(breaks.searchsorted(at, "right")) == 0
+        if linked.any():
+            h = linked * (np.diff(times[at]) / dt if len(times) else np.diff(at))
+            d = linked * (np.diff(y[at]) / scale - theta[_SPEED] * h)
+            sums.append([-d[1:] @ d[:-1], d @ d / 2, d.sum() + theta[_SPEED] * h.sum()])
+            designs.append([[np.sum(linked[1:] & linked[:-1]), 0, 0], [linked.sum(), h.sum(), 0], [0, 0, h.sum()]])
+    solved = np.eye(3)[[basis[_S].max() > 0, True, basis[_SPEED].any()]]
+    square = solved @ np.sum(designs, 0) @ basis
+    if np.linalg.matrix_rank(square) < len(square):
+        return None
+    inverse = basis @ np.linalg.solve(square, solved)
+    theta = theta + inverse @ (np.sum(sums, 0) - np.sum(designs, 0) @ theta)
+    return (theta, *_sandwich(np.array(sums) - np.array(designs) @ theta, inverse)) if theta[_D2] > 0 else None
 
 
 def _tests(sums: Floats, noise: float) -> Free:
@@ -158,10 +188,16 @@ def estimate(problem: Problem, slow_force: bool = False) -> Estimate | None:
             return None
         start = peak[0]
     sums, spikes = accumulate(problem.source, problem.plan)
-    peak = _Likelihood(problem, spikes).climb(start, basis)
+    likelihood = _Likelihood(problem, spikes)
+    peak = likelihood.climb(start, basis)
     if peak is None or peak[1][:, TOTALS, free.STEPS].sum() < _FEWEST_STEPS:
         return None
-    (pivot, blocks), (covariance, freedom) = peak, _covariance(peak[1], basis)
+    pivot, blocks = peak
+    scores = blocks[blocks[:, TOTALS, free.STEPS] > 0, SCORE, :3]
+    covariance, freedom = _sandwich(scores, _inverse(blocks.sum(0), basis))
+    if _tests(blocks, 0.0).mixed and (robust := _by_covariances(likelihood.series, likelihood.tiles, pivot, basis)):
+        pivot, covariance, freedom = robust
+    estimated = pivot
     deviate = (
         to_noise @ pivot / math.sqrt(to_noise @ covariance @ to_noise + 1e-300) if problem.noise_is_free else math.inf
     )
@@ -181,7 +217,7 @@ def estimate(problem: Problem, slow_force: bool = False) -> Estimate | None:
     )
     steps, cost = blocks[:, TOTALS, [free.STEPS, free.COST]].sum(0)
     value = -(cost + steps * math.log(2 * math.pi)) / 2 if problem.options.method == "likelihood" else None
-    predicted = _moments(problem, sums, peak[0])
+    predicted = _moments(problem, sums, estimated)
     return Estimate(
         solution=solution, predicted=predicted, sums=sums, spikes=spikes, lines=lines, log_likelihood=value, free=found
     )

@@ -17,6 +17,7 @@ from fastnoise.fitting.systems.space import Space, Units
 from fastnoise.fitting.systems.sums import accumulate
 from fastnoise.kernels.systems.sums import STEPS, TALLIES
 from fastnoise.model.instrument import exposure_in_samples, require_room_for
+from fastnoise.model.monomials import packing
 
 STEPS_A_TERM = 10  # of one polynomial, below which not even its errors can be estimated
 _TOLERANCE = 1e-5  # of the last step, which leaves far less
@@ -43,6 +44,19 @@ class Estimate:
     root: Root | None
     scatter: Scatter | None
     dropped: Bools
+
+
+def typical(found: Estimate, root: Root, scatter: Scatter) -> dict[str, list[float]]:
+    """[value, error] of each variable's rate, −∂D1/∂x along itself, and of its D2, averaged with the pass's weights."""
+    layout, units, result = found.units.layout, found.units, {}
+    means, terms = found.equations.means(root.seen), layout.drift_terms
+    _, drift, diffusion = layout.split(np.vstack([root.theta, scatter.moves]))
+    for i, name in enumerate(found.options.variables):
+        rate = -drift[:, i] @ (means[:terms] @ layout.basis.slopes[i, :terms, :terms])
+        spread = diffusion[:, packing(layout.size)[i, i]] @ means[: layout.diffusion_terms] * units.scale[i] ** 2
+        for label, values in ("rate", rate / units.step), ("D2", spread / units.step):
+            result[f"{label}[{name}]"] = [float(values[0]), float(np.linalg.norm(values[1:]))]
+    return result
 
 
 def _exposure(options: Options, source: Source, step: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from fastnoise.data.series import Series
 from fastnoise.data.source import Source
 from fastnoise.data.vectors import as_vectors
-from fastnoise.fitting.systems.estimate import Estimate, estimate
+from fastnoise.fitting.systems.estimate import Estimate, estimate, typical
 from fastnoise.fitting.systems.options import METHOD, Options, check_options, name_variables
 from fastnoise.fitting.systems.result import SystemFit
 from fastnoise.fitting.systems.verdicts import Diagnosis, diagnose
@@ -56,6 +56,7 @@ def _finish(found: Estimate, diagnosis: Diagnosis, advice: list[dict[str, Any]])
     details: dict[str, Any] = {"widths": found.pilot.plan.widths.tolist(), "steps": round(found.tallies[STEPS])}
     details |= diagnosis.figures | {"trace": trace, "trace_breaks": source.breaks[source.breaks <= len(trace)]}
     details |= {} if source.times is None else {"uneven": True}
+    details |= {"typical": typical(found, found.root, scatter)} if found.root and scatter else {}
     details["cloud"] = sample[:, :: sample.shape[1] // _CLOUD + 1].T * units.scale + units.centre
     return SystemFit(
         method=METHOD,

@@ -40,7 +40,8 @@ class SystemFit:
         dt: the time between samples, or the usual one.
         fixed, dropped: the names of the parameters that were held, and of the terms that `select` left out.
         units, time_unit: of the variables and of time, where the series had them.
-        details: the widths that were chosen, figures behind the verdicts, and samples for the plot.
+        details: the `typical` rate and D2 of each variable, the widths that were chosen, figures behind the verdicts,
+            and samples for the plot.
     """
 
     method: str
