@@ -1,5 +1,6 @@
-"""Systems, on the noisy limit cycle: the fit beside `stochasticforceinference`, its growth with n, and the simulator."""
+"""A noisy limit cycle: its fit beside `stochasticforceinference`, how that grows with n, and its simulation."""
 
+import contextlib
 import functools
 import statistics
 import time
@@ -13,7 +14,7 @@ from scipy.integrate import quad
 import fastnoise as fn
 from bench import peers
 from bench.conftest import duration, seconds
-from bench.simulators import time_for
+from bench.simulators import ENOUGH, time_for
 from scripts.system_cases import CASES, CYCLE, field_error
 
 CASE = CASES["cycle"]
@@ -26,7 +27,7 @@ def test_against_force_inference(race):
     pytest.importorskip("SFI", reason="the peers are an extra; install fastnoise[peers]")
     y = CASE.draw(0)[0]
     ours, theirs = lambda: fn.fit_system(y, **KEYWORDS), lambda: peers.force_inference(y, CASE.dt, False, 3)
-    race("Fit of the cycle, 10⁵ samples", ours, f"{PEER}, linear", theirs, at_least=200, rounds=3, repeats=3)
+    race("Fit of the cycle, 10⁵ samples", ours, f"{PEER}, linear", theirs, at_least=200, rounds=3, repeats=5)
 
 
 @pytest.mark.parametrize("mode", ["linear", "parametric"])
@@ -65,18 +66,18 @@ def test_time_is_linear_and_memory_flat(race, record):
     ours, theirs = (functools.partial(fn.fit_system, y, **KEYWORDS) for y in (long, long[:16]))
     race("Fit of 10⁸ samples", ours, "a tenth as many", theirs, at_most=12, rounds=3, warm=False)
     us, them = peak_memory(long), peak_memory(long[:16])
-    record(
-        "Its memory",
-        "a tenth as many",
-        us / them,
-        at_most=1.2,
-        ours=f"{us / 1e6:.0f} MB",
-        theirs=f"{them / 1e6:.0f} MB",
-    )
+    texts = {"ours": f"{us / 1e6:.0f} MB", "theirs": f"{them / 1e6:.0f} MB"}
+    record("Its memory", "a tenth as many", us / them, at_most=1.2, **texts)
 
 
-def euler_loop(paths, n, dt, substeps):
-    """What a user would write for the cycle."""
+@numba.njit(fastmath=True)
+def drift(u, v):
+    growth = 1 - u * u - v * v
+    return u * growth - 2 * v, v * growth + 2 * u
+
+
+def loop(paths, n, dt, heun, substeps):
+    """What a user would write for the cycle: Euler's steps, or with Heun's rule for the drift."""
     out, h = np.empty((paths, n, 2)), dt / substeps
     for path in numba.prange(paths):
         np.random.seed(path)  # noqa: NPY002
@@ -84,36 +85,51 @@ def euler_loop(paths, n, dt, substeps):
         for t in range(n):
             out[path, t, 0], out[path, t, 1] = u, v
             for _ in range(substeps):
-                growth, a = 1 - u * u - v * v, np.sqrt(2 * h * (0.2 + 0.1 * u * u))
+                a = np.sqrt(2 * h * (0.2 + 0.1 * u * u))
                 b = 0.2 * h * u * v / a
                 c = np.sqrt(2 * h * (0.2 + 0.1 * v * v) - b * b)
                 first, second = np.random.standard_normal(), np.random.standard_normal()  # noqa: NPY002
-                u, v = u + (u * growth - 2 * v) * h + a * first, v + (v * growth + 2 * u) * h + b * first + c * second
+                du, dv = drift(u, v)
+                u, v = u + du * h + a * first, v + dv * h + b * first + c * second
+                if heun:
+                    then_u, then_v = drift(u, v)
+                    u, v = u + (then_u - du) * h / 2, v + (then_v - dv) * h / 2
     return out
 
 
 PATHS, N, DT = 256, 2000, 0.4
 BURN_IN = 25  # samples, since the loop starts from one point
+SUBSTEPS = 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256
 SQUARE = fn.Model([0.8, 2.2, -2], [0, 0.8, 0.4])  # the process of r², by Itô's rule
 
 
-def work_and_precision(draw, substeps):
+def time_for_enough(draw):
+    """With ever more substeps, until the mean of r² is right."""
     exact, found = quad(lambda square: square * SQUARE.density(square), 0, np.inf)[0], {}
-    for count in substeps:
-        error = abs(2 * np.mean(draw(count)[:, BURN_IN:] ** 2) / exact - 1)
-        found[count] = error, statistics.median(seconds(lambda k=count: draw(k)) for _ in range(3)) / (PATHS * N)
-    print(found)
-    return time_for(found)
+    for count in SUBSTEPS:
+        with np.errstate(all="ignore"), contextlib.suppress(ValueError):  # a long step may blow up
+            found[count] = abs(2 * np.mean(draw(count)[:, BURN_IN:] ** 2) / exact - 1)
+            if found[count] < ENOUGH:
+                break
+    times = {k: statistics.median(seconds(lambda k=k: draw(k)) for _ in range(3)) for k in list(found)[-2:]}
+    return time_for({k: (found[k], time / (PATHS * N)) for k, time in times.items()})
 
 
-@pytest.mark.parametrize(("against", "parallel", "least"), [("a scalar", False, 10), ("a parallel", True, 5)])
-def test_simulation(benchmark, record, against, parallel, least):
-    system, loop = fn.System(*CYCLE), numba.njit(parallel=parallel, fastmath=True)(euler_loop)
+def test_simulation(benchmark, record):
+    system = fn.System(*CYCLE)
 
     def draw(substeps):
         return fn.simulate(system, N, dt=DT, seed=0, paths=PATHS, substeps=substeps)
 
-    ours = benchmark.pedantic(work_and_precision, (draw, (8, 12, 16, 24, 32)), rounds=1)
-    theirs = work_and_precision(functools.partial(loop, PATHS, N, DT), (32, 64, 128, 256))
-    work, times = "A simulated sample, with ⟨r²⟩ right to 0.5%", {"ours": duration(ours), "theirs": duration(theirs)}
-    record(work, f"{against} Numba loop, Euler", theirs / ours, at_least=least, **times)
+    ours = benchmark.pedantic(time_for_enough, (draw,), rounds=1)
+    for parallel, heun in (False, False), (False, True), (True, True):
+        compiled = numba.njit(parallel=parallel, fastmath=True)(loop)
+        theirs = time_for_enough(functools.partial(compiled, PATHS, N, DT, heun))
+        record(
+            "A simulated sample, with ⟨r²⟩ right to 0.5%",
+            f"a scalar Numba loop, {'Heun' if heun else 'Euler'}" + ", on two threads" * parallel,
+            theirs / ours,
+            at_least=5 if parallel else 10,
+            ours=duration(ours),
+            theirs=duration(theirs),
+        )

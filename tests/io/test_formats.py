@@ -12,6 +12,7 @@ import fastnoise as fn
 from fastnoise.io import locking
 from fastnoise.io.runs import write_run
 from tests.io.jobs import MODEL, command
+from tests.systems.examples import SPIRAL, scores
 
 KEPT = Path(__file__).parent / "version1"
 BLURRED = fn.Model([0, -1], [1], 0.2, exposure=0.1, response=0.15, sigma_corr=0.5, tau_corr=20)
@@ -53,6 +54,16 @@ def test_version_2_files_load_whole():
     assert np.ptp(fit.baseline(np.arange("2020-03-01", "2020-03-02", dtype="M8[h]"))) == pytest.approx(4, abs=0.3)
     assert "cycle of period 24 h" in repr(fit) and fit.plot().axes
     assert sweep.to_dataframe().filter(like="response").notna().all(axis=None)
+
+
+def test_version_2_files_of_a_system_load_whole():
+    kinds = "fit", "run", "sweep"
+    fit, run, sweep = (fn.load(KEPT.with_name("version2") / f"system-{kind}.h5") for kind in kinds)
+    assert run.model == sweep.study.model == SPIRAL
+    np.testing.assert_allclose(run[:], fn.simulate(SPIRAL, 400, dt=0.2, seed=7), atol=1e-5)
+    assert abs(scores(fit, SPIRAL)).max() < 3 and "D1[v] = " in repr(fit) and fit.plot().axes
+    assert fit.derive(lambda system: system.noise[0, 0]).value == fit.params["noise[u]"]
+    assert sweep.finished and sweep.to_dataframe()["D1[u]:v"].between(0.3, 1.7).all()
 
 
 def test_a_fit_with_an_instrument_and_a_baseline_comes_back_the_same(tmp_path):

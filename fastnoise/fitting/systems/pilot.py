@@ -18,7 +18,7 @@ from fastnoise.fitting.systems.sums import Plan, accumulate
 from fastnoise.kernels.systems.sums import FLOOR, REACH, RUNGS, prediction_errors
 from fastnoise.model.monomials import basis_of, monomial_name, packing
 
-_STRETCHES, _FEWEST, _MOST = 4, 2**15, 2**18  # a sample's stretches, and the bounds on its length
+_STRETCHES, _FEWEST, _MOST = 4, 2**14, 2**18  # a sample's stretches, and the bounds on its length
 _WIDEST_SEARCH = 2**23  # samples, where most are missing
 _POINTS = 2000  # of the sample, that stand for where the data are
 _WIDTHS = np.array([0.0, *0.25 * 1.6 ** np.arange(15)])

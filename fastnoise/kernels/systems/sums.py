@@ -135,13 +135,15 @@ def _average(u: Floats, gaps: Floats, stop: int, gain: float, settings: Floats, 
     """past[0] = x̂ and past[1:] the ladder, for one variable. After a break each starts as a plain mean."""
     gains = load4(settings, LADDER)
     once, twice, rungs, seen = 0.0, 0.0, pack4(0.0, 0.0, 0.0, 0.0), 0.0
+    share, shares, slowest = gain, gains, lane(gains, RUNGS - 1)
+    settled = max(2 / gain, 1 / slowest if slowest else 0.0) + 2
     for step in range(1, stop):
         k = np.uint64(step)
         past[0, k] = twice
         past[1, k], past[2, k], past[3, k], past[4, k] = lane(rungs, 0), lane(rungs, 1), lane(rungs, 2), lane(rungs, 3)
         seen = 1.0 if gaps[k] < 0 else seen + 1
-        least = 1 / seen
-        share, shares = max(gain, 2 / (seen + 1)), where(gains > least, gains, least)
+        if seen < settled:
+            share, shares = max(gain, 2 / (seen + 1)), where(gains > 1 / seen, gains, 1 / seen)
         once = once * (1 - share) + u[k] * share
         twice = twice * (1 - share) + once * share
         rungs = fma(rungs, 1.0 - shares, shares * u[k])
@@ -246,24 +248,13 @@ def _products(
     return at
 
 
-@task
-def _table(rows: int, length: int) -> Floats:
-    length = (length + 3 * LANES) // LANES * LANES  # vectors reach two samples past a piece
-    return aligned(rows * length).reshape(rows, length)
-
-
-@task
-def _sum_tile(data: tuple, span: Ints, ramp: Floats, plan: tuple, out: Floats) -> None:
+@routine
+def _add_tile(data: tuple, span: Ints, ramp: Floats, plan: tuple, room: tuple, out: Floats) -> None:
     y, times, breaks = data
     axes, settings, sizes, factors, drift_rows, pilot = plan
-    size, length, changes, columns = len(y), span[3] - span[0], sizes[CHANGES], sizes[ALL_COLUMNS]
-    u, past, gaps = _table(size, length), _table(size * (1 + RUNGS), length), _table(1, length)[0]
+    u, past, gaps, guesses, raw, left, right, weights = room
+    size, changes, columns = len(y), sizes[CHANGES], sizes[ALL_COLUMNS]
     rungs, monomials = RUNGS * (settings[LADDER] > 0), len(drift_rows)
-    guesses, raw = _table(sizes[INSTRUMENTS], PIECE), _table(columns + COLUMNS, PIECE)
-    left = _table(max(sizes[DRIFT_ROWS], sizes[DIFFUSION_ROWS]) + ROWS, PIECE)
-    right, weights = _table(changes + columns + COLUMNS, PIECE), _table(5 + ROWS, PIECE)
-    for j in range(raw.shape[1]):
-        guesses[0, j] = raw[0, j] = 1.0
     first, stop, _ = _gather(y, times, breaks, span, axes, settings, u, gaps, out[0])
     out[0, SAMPLES] = stop - first
     for i in range(size):
@@ -300,6 +291,25 @@ def _sum_tile(data: tuple, span: Ints, ramp: Floats, plan: tuple, out: Floats) -
         _scaled(weights[1], guesses[: sizes[DIFFUSION_ROWS]], count, left)
         at = _products(left, sizes[DIFFUSION_ROWS], right, changes + columns, count, share, at, out)
         _products(weights[5:], 2, raw, sizes[NOISE_COLUMNS], count, share, at, out)
+
+
+@task
+def _table(rows: int, length: int) -> Floats:
+    length = (length + 3 * LANES) // LANES * LANES  # vectors reach two samples past a piece
+    return aligned(rows * length).reshape(rows, length)
+
+
+@task
+def _sum_tile(data: tuple, span: Ints, ramp: Floats, plan: tuple, out: Floats) -> None:
+    size, length, sizes = len(data[0]), span[3] - span[0], plan[2]
+    changes, columns = sizes[CHANGES], sizes[ALL_COLUMNS]
+    u, past, gaps = _table(size, length), _table(size * (1 + RUNGS), length), _table(1, length)[0]
+    guesses, raw = _table(sizes[INSTRUMENTS], PIECE), _table(columns + COLUMNS, PIECE)
+    left = _table(max(sizes[DRIFT_ROWS], sizes[DIFFUSION_ROWS]) + ROWS, PIECE)
+    right, weights = _table(changes + columns + COLUMNS, PIECE), _table(5 + ROWS, PIECE)
+    for j in range(raw.shape[1]):
+        guesses[0, j] = raw[0, j] = 1.0
+    _add_tile(data, span, ramp, plan, (u, past, gaps, guesses, raw, left, right, weights), out)
 
 
 @kernel
