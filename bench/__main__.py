@@ -1,6 +1,6 @@
 """Run the benchmarks, and rewrite the tables of docs/speed.md from their JSON.
 
-python -m bench                      all of them; about forty minutes, and 8 GB of disk
+python -m bench                      all of them; over an hour, and 8 GB of disk
 python -m bench peers startup        some; the other tables stay
 """
 

@@ -1,6 +1,6 @@
 """Measure bias, precision, coverage and verdicts by Monte Carlo, and rewrite the tables of docs/accuracy.md.
 
-    python scripts/accuracy.py                         every table; about an hour on two cores
+    python scripts/accuracy.py                         every table; about two hours on two cores
     python scripts/accuracy.py processes --seeds 10    one table, quickly; with --seeds it is only printed
 
 Seeds are 0, 1, 2, … in every case.

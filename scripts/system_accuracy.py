@@ -1,6 +1,6 @@
 """Measure the fits of systems by Monte Carlo, and rewrite the tables of docs/systems.md.
 
-    python scripts/system_accuracy.py                       every table; about five minutes on two cores
+    python scripts/system_accuracy.py                       every table; about ten minutes on two cores
     python scripts/system_accuracy.py systems --seeds 10    one table, quickly; with --seeds it is only printed
 
 Seeds are 0, 1, 2, … in every case.

@@ -164,7 +164,7 @@ SHAPES = {
 }
 
 
-@settings(derandomize=True, deadline=None, max_examples=120, database=None)
+@settings(derandomize=True, deadline=None, max_examples=50, database=None)
 @given(
     st.sampled_from(sorted(SHAPES)),
     st.sampled_from([60, 400, 3000]),

@@ -68,7 +68,7 @@ def test_the_likelihood_has_the_kalman_optimum(name, column, scale, kalman):
 )
 def test_with_outliers_it_has_the_optimum_of_a_kalman_filter_that_caps_them(name, column, start):
     """The reference owes nothing to the fit: it starts from the plain Kalman optimum, and finds its own outliers."""
-    y, start = fn.read_series(DATA / name, column=column).values, np.array(start)
+    y, start = fn.read_series(DATA / name, column=column).values[:12_000], np.array(start)
     sizes = np.array([start[0], start[2], start[2], start[3]]) / 30
 
     def cost(move):

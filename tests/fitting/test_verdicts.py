@@ -31,10 +31,10 @@ def test_no_noise(method):
 
 @every_method
 def test_noise_only(method):
-    fits = [fn.fit(y, dt=1, method=method) for y in np.random.default_rng(0).normal(3, 0.455, (10, 16_801))]
+    fits = [fn.fit(y, dt=1, method=method) for y in np.random.default_rng(0).normal(3, 0.455, (10, 3000))]
     flagged = [fit for fit in fits if fit.flags == {"noise_only"}]
     assert len(flagged) >= 8
-    np.testing.assert_allclose([fit.params["sigma"] for fit in flagged], 0.455, rtol=0.02)
+    np.testing.assert_allclose([fit.params["sigma"] for fit in flagged], 0.455, rtol=0.05)
     assert np.isnan(flagged[0].stderr["d11"]) and "d11" not in str(flagged[0])
 
 

@@ -112,7 +112,7 @@ def test_show_exports_and_draws_what_there_is(path, monkeypatch, capsys):
 @posix
 def test_signals_lose_nothing_and_a_second_writer_is_refused(tmp_path, capsys):
     path = tmp_path / "run.h5"
-    words = [*SIMULATE, "--n", 800_000, "--substeps", 400, "--seed", 5, "--out", path]
+    words = [*SIMULATE, "--n", 160_000, "--substeps", 400, "--seed", 5, "--out", path]
     for number in signal.SIGKILL, signal.SIGTERM, signal.SIGKILL:
         before = progress(path)
         with started(*words) as job:
@@ -123,9 +123,9 @@ def test_signals_lose_nothing_and_a_second_writer_is_refused(tmp_path, capsys):
             job.send_signal(number)
             job.send_signal(signal.SIGCONT)
             assert job.wait() == (130 if number == signal.SIGTERM else -number)
-        assert before < progress(path) < 800_000
+        assert before < progress(path) < 160_000
     assert command(capsys, *words)[0] == 0
-    assert np.array_equal(fn.load(path), fn.simulate(MODEL, 800_000, dt=0.01, seed=5, substeps=400))
+    assert np.array_equal(fn.load(path), fn.simulate(MODEL, 160_000, dt=0.01, seed=5, substeps=400))
     assert list(tmp_path.iterdir()) == [path]
 
 

@@ -27,7 +27,7 @@ def test_one_command_draws_every_figure(tmp_path, monkeypatch, capsys):
     index = fn.simulate(fn.Model([0, -0.1], [0.06], 0.2), len(days), dt=1, seed=0)
     pd.DataFrame({"date": days, "index": index}).to_csv(tmp_path / "nao.csv", index=False)
     drawn = {}
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda self, path: drawn.update({path.name: self}))
+    monkeypatch.setattr("fastnoise.report.style._Figure.savefig", lambda self, path: drawn.update({path.name: self}))
     words = ["--out", tmp_path, "--nao", tmp_path / "nao.csv", "--replicates", 1, "--n", "2e5"]
     monkeypatch.setattr(sys, "argv", ["paper_figures.py", *map(str, words)])
     runpy.run_path(str(ROOT / "scripts" / "paper_figures.py"), run_name="__main__")
