@@ -72,6 +72,14 @@ def test_short_tracks_in_one_trap_still_give_its_drift():
     assert not fit.flags
 
 
+def test_an_excursion_into_a_heavy_tail_hides_no_force():
+    model = fn.Model([1, -1], [1, -1, 1], 1)
+    y = fn.simulate(model, 300, dt=0.01, seed=0, paths=500)
+    y[7] = 100 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.14, 300)))  # D2 is about x² out there
+    fit = fn.fit(y, dt=0.01)
+    assert "free_steps" not in fit.details and fit.params["d11"] == pytest.approx(-1, abs=0.3)
+
+
 def test_fit_each_agrees():
     y = list(tracks(400, 8, 0.5))
     row, fit = fn.fit_each([y], dt=0.05).iloc[0], fn.fit(y, dt=0.05)

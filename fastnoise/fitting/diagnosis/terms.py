@@ -90,6 +90,6 @@ def notes_on_terms(problem: Problem, estimate: Estimate) -> list[str]:
         if options.noise != "white" and "tau_corr" not in profile.unneeded:
             notes.append(
                 "A linear process and this noise are two like terms, and no data can say which is the signal. "
-                f"As asked, the {'slower' if options.noise == 'wander' else 'faster'} is taken for the noise."
+                f"The {'slower' if options.noise == 'wander' else 'faster'} is taken for the noise."
             )
     return notes

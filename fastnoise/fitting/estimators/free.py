@@ -157,6 +157,21 @@ def _tests(sums: Floats, noise: float) -> Free:
     )
 
 
+def _pull_by_signs(y: Floats, breaks: Ints, relaxation: float) -> float:
+    """Whether moves over half a relaxation time lead away from the median, which no excursion into a tail can rule.
+
+    The side is that of the sample before the move, whose noise is its own.
+    """
+    span = max(int(min(relaxation / 2, np.median(np.diff(breaks)) - 2)), 1)
+    at = np.arange(0, len(y) - span - 1, span + 2)
+    at = at[breaks.searchsorted(at, "right") == breaks.searchsorted(at + span + 1, "right")]
+    places, moves = y[at], y[at + span + 1] - y[at + 1]
+    if (kept := np.isfinite(places + moves)).sum() < _FEWEST_STEPS:
+        return 0.0
+    sides, ways = (np.sign(values[kept] - np.median(values[kept])) for values in (places, moves))
+    return float(sides @ ways / math.sqrt(kept.sum()))
+
+
 def _moments(problem: Problem, sums: Sums, theta: Floats) -> Floats:
     """M1 and M2 of each window, which are the same in every bin."""
     plan, pairs = problem.plan, sums.all_pairs.sum(0)
@@ -202,6 +217,9 @@ def estimate(problem: Problem, slow_force: bool = False) -> Estimate | None:
         to_noise @ pivot / math.sqrt(to_noise @ covariance @ to_noise + 1e-300) if problem.noise_is_free else math.inf
     )
     found = _tests(blocks, deviate)
+    if found.mixed:
+        pull = _pull_by_signs(likelihood.series[0], problem.source.breaks, pilot.relaxation)
+        found = dataclasses.replace(found, pull=pull) if pull < min(found.pull, -SEEN) else found
     if found.pull < -(SEEN if problem.setup.segments > 1 else _SEEN_ALONE) and not (
         slow_force and found.slowest > 10 * problem.source.longest
     ):
