@@ -162,3 +162,11 @@ def test_a_very_short_series_gets_a_coarse_grid(seed):
     y = fn.simulate(noisy("ou", 0.3), 60, dt=0.3, seed=seed)
     peak = likelihood.estimate(pose(check_options("likelihood"), as_source(y), 0.3)).peak
     assert peak.converged and peak.laid.grid.moves.sum() * peak.laid.grid.reach < 5e5
+
+
+def test_a_lone_excursion_does_not_wreck_a_short_series():
+    """With bins out to the excursion's top, one fit in twenty is off by twice d20 itself."""
+    paths = fn.simulate(fn.Model([1, -1], [1, -1, 1], 0.2), 2000, dt=0.05, seed=0, paths=400)
+    table = fn.fit_each(paths, dt=0.05)
+    assert np.quantile(abs(table["d20"] - 1), 0.95) < 0.5
+    assert table["flags"].str.contains("not_converged").mean() < 0.01

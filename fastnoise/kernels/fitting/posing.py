@@ -13,7 +13,7 @@ from fastnoise.kernels.model.theta import coefficients_of, diffusion_of, drift_o
 from fastnoise.kernels.runtime.compile import kernel, routine, task
 from fastnoise.kernels.runtime.matrices import add_multiple, apply, copy
 from fastnoise.kernels.summary import spikes
-from fastnoise.kernels.summary.ordered import PAPER_BINS, even_edges, halfway, logit_edges
+from fastnoise.kernels.summary.ordered import PAPER_BINS, count_up_to, even_edges, halfway, logit_edges
 from fastnoise.kernels.summary.pilot import Pilot, look
 from fastnoise.kernels.summary.tiles import Plan
 
@@ -24,6 +24,8 @@ LAGS_IN_SERIES = 32  # so that a pair reaches at most into the next block but on
 _SHORT_TRACK = 16  # relaxation times, by the pilot, which finds a few in any track of free diffusion
 _FOUR_WINDOWS = 32  # up to this lag, four windows give errors within 3% of the octaves', and halve the pass
 _BIN_GROWTH, _MOST_BINS = 0.3, 22  # half as many bins again would lower the errors by about 1%
+# An excursion lies beyond this many standard deviations, for at most these relaxation times and this share of samples
+_FAR, _EXCURSION, _EXCURSION_SHARE = 5.0, 4.0, 0.03
 
 
 class Request(NamedTuple):
@@ -55,12 +57,18 @@ class Setup(NamedTuple):
 
 @task
 def _default_edges(request: Request, pilot: Pilot, ordered: Floats, n: int) -> Floats:
-    """Fewer bins, and less of the tails, for a short series."""
+    """Fewer bins, and less of the tails, for a short series.
+
+    A lone excursion is left out. Its bin would be wider than all the others together, and mislead the optimiser.
+    """
     if request.paper:
         return even_edges(ordered, request.bins or max(min(PAPER_BINS, n // _PAPER_SAMPLES), len(request.lower)))
     drift, diffusion = terms(request.cuts)
     count = request.bins or max(min(round(n**_BIN_GROWTH), _MOST_BINS), max(drift, diffusion) + 3)
-    return logit_edges(ordered, pilot.resolution, count, min(max(0.001, 2 / n), 0.01))
+    least, most = min(max(0.001, 2 / n), 0.01), min(_EXCURSION_SHARE, _EXCURSION * pilot.relaxation / n)
+    below = count_up_to(ordered, pilot.centre - _FAR * pilot.scale) / len(ordered)
+    above = 1 - count_up_to(ordered, pilot.centre + _FAR * pilot.scale) / len(ordered)
+    return logit_edges(ordered, pilot.resolution, count, max(least, min(below, most)), max(least, min(above, most)))
 
 
 @kernel

@@ -89,14 +89,14 @@ def even_edges(ordered: Floats, count: int) -> Floats:
 
 
 @task
-def logit_edges(ordered: Floats, resolution: float, count: int, tail: float) -> Floats:
-    """Edges at quantiles that are even in logit, from `tail` to 1 − `tail`: narrow in the tails.
+def logit_edges(ordered: Floats, resolution: float, count: int, below: float, above: float) -> Floats:
+    """Edges at quantiles that are even in logit, so narrow in the tails, that leave out these two shares.
 
     Each is moved off the values, so that rounding cannot move a sample, and rounded values fill whole bins.
     """
-    reach, edges, kept = math.log(1 / tail - 1), np.zeros(count + 1), 0
+    low, high, edges, kept = math.log(1 / below - 1), math.log(1 / above - 1), np.zeros(count + 1), 0
     for k in range(count + 1):
-        level = 1 / (1 + math.exp(reach * (1 - 2 * k / count)))
+        level = 1 / (1 + math.exp(low - (low + high) * k / count))
         edges[kept] = quantile(ordered, level) + (_PAST_HALF - (k == 0)) * resolution
         kept += kept == 0 or edges[kept] - edges[kept - 1] > 0.01 * resolution
     return edges[:kept]
