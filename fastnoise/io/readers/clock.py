@@ -38,6 +38,7 @@ class Candidate:
         return "columns " + ", ".join(cells.clip(c.name) if c.name else str(c.position) for c in self.columns)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # numbers whose steps overflow are no clock
 def find_clocks(table: Table, series: list[Column], tracks: Tracks | None, options: Options) -> list[Candidate]:
     """Every way to tell the time in a table, the likeliest first."""
 
@@ -348,6 +349,7 @@ def _past_midnight(stamps: NDArray[Any]) -> NDArray[Any]:
     return result
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a part too large for any date gives NaT
 def _read_parts(parts: dict[str, Column], options: Options) -> Stamps:
     notes: list[str] = []
     values = {key: column.strict_numbers() for key, column in parts.items() if key not in ("date", "clock")}

@@ -4,6 +4,7 @@ import random
 import warnings
 
 import numpy as np
+import pytest
 
 from fastnoise.data.source import as_source
 from fastnoise.io.readers import read_series
@@ -124,3 +125,14 @@ def fuzz(seeds, folder):
 
 def test_any_table_gives_a_series_or_a_refusal(tmp_path):
     assert 100 < fuzz(range(500), tmp_path) < 450
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("rows", "options"),
+    [("1e308,1\n2,3\n-1e308,2\n", {}), ("year,day,x\n2020,1e308,0\n2020,2,1\n", {"time_column": "1,2"})],
+)
+def test_huge_numbers_in_a_clock_are_refused_with_no_warning(tmp_path, rows, options):
+    (path := tmp_path / "huge.csv").write_text(rows)
+    with pytest.raises(ValueError, match="time-column"):
+        read_series(path, **options)
