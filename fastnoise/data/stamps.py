@@ -99,9 +99,10 @@ def stamps_of(values: NDArray[Any], name: str | None, attributes: Attributes) ->
         return Stamps(values, unit or step)
     import cftime
 
-    # cftime silently passes over an hour with no minutes, and a zone with no sign.
+    # cftime silently passes over an hour with no minutes, and a zone with no sign or, in 1.6.4, of one digit.
     start = re.sub(r"(?<=\d[T ])(\d\d?)$", r"\1:00", since[0].strip())
     start = re.sub(r"(:\d[\d.]*) +(\d\d?:\d\d)$", r"\1 +\2", start)
+    start = re.sub(r"(:\d[\d.]* *[+-])(\d(:\d\d)?)$", r"\g<1>0\2", start)
     try:
         with warnings.catch_warnings(action="ignore"):  # of years that CF does not allow
             origin = cftime.num2date(0, f"seconds since {start}", calendar)

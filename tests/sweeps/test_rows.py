@@ -22,7 +22,8 @@ def sweep():
 def assert_is_a_plain_fit(row, model, substeps=None, **options):
     y = fn.simulate(model, row.n, dt=row.dt, seed=row.seed, substeps=substeps)
     fit = fn.fit(y, dt=row.dt, method=row.method, **options)
-    assert (row.converged, set(filter(None, row.flags.split(",")))) == (fit.converged, fit.flags)
+    flags = fit.flags - {"ambiguous"}  # which comes of advice, and a sweep seeks none
+    assert (row.converged, set(filter(None, row.flags.split(",")))) == (fit.converged, flags)
     for name, value in fit.params.items():
         found = [getattr(row, name + end) for end in ("", "_first", "_true", "_stderr", "_low", "_high")]
         assert found[:3] == [value, fit.first_estimate.params[name], model.params.get(name, 0)]

@@ -75,7 +75,8 @@ def _finish(found: Estimate, diagnosis: Diagnosis, advice: list[dict[str, Any]])
         details=details,
         advice=advice,
         _theta=theta,
-        _moves=np.full((1, len(theta)), np.nan) if scatter is None else scatter.moves,
+        # Laid out as in a loaded fit, since that decides the errors' last bits
+        _moves=np.full((1, len(theta)), np.nan) if scatter is None else np.ascontiguousarray(scatter.moves),
         _freedom=np.inf if scatter is None else scatter.freedom,
         _held=held,
         _centre=units.centre,

@@ -148,6 +148,8 @@ def netcdf4(path, **clock):
         ({"units": "hours since 2000-01-01 00:00 +01:00"}, np.datetime64("1999-12-31T23")),
         ({"units": "Hours Since 2000-01-01 06"}, np.datetime64("2000-01-01T06")),
         ({"units": "hours since 2000-01-01 00:00:00 1:00"}, np.datetime64("1999-12-31T23")),
+        ({"units": "hours since 2000-01-01 00:00:00 -6:00"}, np.datetime64("2000-01-01T06")),
+        ({"units": "hours since 2000-01-01 00:00:00 -6"}, np.datetime64("2000-01-01T06")),
         ({"units": "hours since 1582-10-04"}, np.datetime64("1582-10-14")),
         ({"units": "hours since 2000-01-01", "calendar": "360_day"}, 0.0),
     ],
