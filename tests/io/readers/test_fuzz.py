@@ -57,7 +57,7 @@ def _column(rng, rows):
     period, step = rng.randint(1, 6), rng.choice([1, 1, 0.1, 1 / 3, 60, -1])
     first = rng.choice([0, 0, 1, 1990, 43831, 738000, 20200101, 1.6e9])
     walk = np.cumsum([rng.expovariate(1) for _ in range(rows)])
-    day, unit = np.datetime64("2020-01-01T00:00:00"), rng.choice([1, 3600, 86400])
+    day, unit = np.datetime64("2020-01-01T00:00:00"), np.timedelta64(rng.choice([1, 3600, 86400]), "s")
     form = rng.choice(
         [
             *[lambda k: f"{rng.gauss(0, 1):.3f}"] * 4,
@@ -67,7 +67,7 @@ def _column(rng, rows):
             lambda k: str(k // period),
             lambda k: "abcdef"[k % period],
             lambda k: str(day + k // period * unit),
-            lambda k: str(day + int(walk[k] * unit)),
+            lambda k: str(day + walk[k] * unit),
             lambda k: (
                 (day + k * unit).item().strftime(["%d/%m/%y", "%H:%M:%S", "%H.%M.%S", "%Y%m%d", "%b", "%F"][period - 1])
             ),
