@@ -24,7 +24,7 @@ from fastnoise.model.polynomials import derivative
 
 _BY_CHANCE = 2.5  # standard errors, about which the largest miss of a true model lies in each kind of test
 _PRICE = 6.0  # of a parameter, in χ²
-_DISAGREE, _BY_ERRORS = 0.2, 2.0  # two readings do if they differ by this share, and by this many errors
+DISAGREE, _BY_ERRORS = 0.2, 2.0  # two readings do if they differ by this share, and by this many errors
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Attempt:
         """On D1 or D2."""
         (own, own_variances), (theirs, variances) = self._coefficients(self), other._coefficients(self)
         errors, problem = _BY_ERRORS**2 * (own_variances + variances), self.problem
-        return relative_move(problem.parameters.cuts, own, errors, problem.setup.pilot.signal, theirs - own) > _DISAGREE
+        return relative_move(problem.parameters.cuts, own, errors, problem.setup.pilot.signal, theirs - own) > DISAGREE
 
 
 def _as_free(problem: Problem, slow_force: bool) -> Attempt | None:

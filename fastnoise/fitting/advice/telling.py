@@ -9,7 +9,7 @@ from fastnoise import progress
 from fastnoise.data.source import Source
 from fastnoise.fitting.advice.causes import Shift, heavy_tails_in
 from fastnoise.fitting.advice.search import Search, search
-from fastnoise.fitting.attempt import Attempt
+from fastnoise.fitting.attempt import DISAGREE, Attempt
 from fastnoise.fitting.diagnosis import Diagnosis
 from fastnoise.fitting.diagnosis.verdicts import MISFITS
 from fastnoise.fitting.problem import Problem
@@ -110,6 +110,12 @@ def _shift(problem: Problem, shift: Shift, mended: Attempt) -> str:
     )
 
 
+def _shift_is_a_rival(best: Attempt, mended: Attempt) -> bool:
+    """The two put the series at different levels, so they are compared at their medians."""
+    pairs = zip(best.at_centre[1:], mended.at_centre[1:], strict=True)
+    return mended.passes and any(abs(own - other) > DISAGREE * abs(other) for own, other in pairs)
+
+
 def _remedy(first: Attempt, found: Search) -> list[str]:
     sentences = [_shift(first.problem, *found.shift)] if found.shift else []
     if found.better:
@@ -157,7 +163,11 @@ def _taken(first: Attempt, flag: str, found: Search) -> Attempt:
         f"Second came {_spelt(first, others[0])}, which {_outcome(others[0])}." if others else "Nothing else came near."
     )
     notes = [f"As it was asked for, the fit is {flag}, so auto took {_spelt(first, best)}. {second}"]
-    notes += [_shift(first.problem, *found.shift)] if found.shift else []
+    if found.shift and best.passes and _shift_is_a_rival(best, found.shift[1]):
+        sentence = f"A shift fits too, and gives other coefficients. {_shift(first.problem, *found.shift)}"
+        diagnosis = diagnosis.flagged("ambiguous", sentence)
+    elif found.shift:
+        notes.append(_shift(first.problem, *found.shift))
     diagnosis = replace(diagnosis, notes=(*notes, *diagnosis.notes))
     if rival := _rival(found):
         diagnosis = diagnosis.flagged("ambiguous", _ambiguity(first, best, rival))

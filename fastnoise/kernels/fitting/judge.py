@@ -32,6 +32,9 @@ FEWEST_RELAXATIONS = 50  # in a series, for the drift's bias to be well under it
 HARMLESS = 0.05
 _CLIP, _DRIFT_CLIP = 2.5, 4.0  # standard deviations of the views, within which a Gaussian process is all but linear
 _WELLS = 2.0  # a blur of the wells moves a curved drift about this much more than it moves a Gaussian's
+# With an instrument the model of the drift's view is rough. It then counts only for a slow part that moves the
+# estimates this far, and not at all with wander, or with correlated noise over this share of the signal.
+_GROSS, _FAINT = 0.25, 0.1
 _LINE_LEVEL = 0.001  # the chance that a true model shows a cycle
 _SMOOTH_LEVEL = 0.001  # the chance that a series with no noise is called too smooth
 # `lind` is flagged where it is this many errors from the exact moments: the first if its mean lag is over the share
@@ -129,8 +132,10 @@ def judge(
             Terms(exposure, *term_values(theta, cuts)),
             View(pilot.centre, pilot.scale, np.arange(2.0), -_CLIP, _CLIP),
         )
-        for k in range(1 + (len(drift) > 2 and not (exposure or terms.response or terms.correlated))):
-            view = _drift_view(pilot, drift, theta[noise], sums) if k else bounded
+        blurred = exposure + terms.response + terms.correlated > 0
+        hidden = terms.correlated > (_FAINT * pilot.signal if terms.memory < match.relaxation else 0.0)
+        for k in range(1 + (len(drift) > 2 and not hidden)):
+            view = _drift_view(pilot, drift, whole_noise(theta, cuts), sums) if k else bounded
             ends = float(plan.edges[0]), float(plan.edges[len(plan.edges) - 1])
             modes = modes_of(
                 view, drift, diffusion_of(theta, cuts), whole_noise(theta, cuts), *ends, pilot.signal, match.relaxation
@@ -138,7 +143,10 @@ def judge(
             levels = levels_of(values, breaks, spacing, view, pilot.relaxation, sums, setup.n)
             one, other = excesses(levels, modes, terms, len(drift) > 2, int(plan.first[0]), n)
             one = Excess(one.size, one.fails, one.time, one.move * (_WELLS if k else 1.0))
-            slow, fast = _graver(slow, one), _graver(fast, other)
+            if not (k and blurred):
+                slow, fast = _graver(slow, one), _graver(fast, other)
+            elif one.fails and one.move > _GROSS:
+                slow = _graver(slow, one)
         if len(cells):
             values, breaks = cells, np.zeros(2, np.int64)
             breaks[1] = len(cells)
