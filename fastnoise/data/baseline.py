@@ -87,6 +87,20 @@ class Baseline:
         turn = np.exp(2j * math.pi * (np.asarray(samples, float) / self.periods[k] % 1))
         return np.polynomial.polynomial.polyval(turn, np.append(0, cosines - 1j * sines)).real
 
+    def _mean_squares(self) -> Floats:
+        """Of each function but the constant, over an even record."""
+        squares = np.full(len(self.coefficients), 0.5)
+        squares[: self.degree + 1] = np.append(0, 1 / (2 * np.arange(1, self.degree + 1) + 1))
+        return squares
+
+    def mean_square(self) -> float:
+        return float((self._mean_squares() * self.coefficients**2).sum())
+
+    @property
+    def doubt(self) -> float:
+        """The mean square of its error."""
+        return float((self._mean_squares() * self.covariance.diagonal()).sum())
+
     def summary(self) -> dict[str, Any]:
         """The trend's change from the first sample to the last, and each cycle's first harmonic, with their errors."""
         cycles, ends = [], 2.0 * (np.arange(self.degree + 1) % 2)

@@ -16,10 +16,11 @@ from fastnoise.fitting.diagnosis.verdicts import MISFITS
 from fastnoise.fitting.estimators import estimator
 from fastnoise.fitting.estimators.estimate import Estimate
 from fastnoise.fitting.options import Options
-from fastnoise.fitting.problem import Problem, pose
+from fastnoise.fitting.problem import Problem, posed, prepared
 from fastnoise.kernels.fitting.levenberg import OUT_OF_STEPS
 from fastnoise.kernels.fitting.misfit import relative_move
 from fastnoise.kernels.fitting.posing import has_short_tracks
+from fastnoise.model.instrument import exposure_in_samples
 from fastnoise.model.polynomials import derivative
 
 _BY_CHANCE = 2.5  # standard errors, about which the largest miss of a true model lies in each kind of test
@@ -45,12 +46,15 @@ class Attempt:
         return set(self.diagnosis.verdicts)
 
     @property
+    def leaves_out_a_term(self) -> bool:
+        return self.estimate.profile is not None and bool(self.estimate.profile.unneeded)
+
+    @property
     def is_usable(self) -> bool:
         """Whether it converged, or was stopped in haste; and needs every term that it has."""
-        unneeded = self.estimate.profile is not None and self.estimate.profile.unneeded
         hurried = self.problem.options.hasty and self.estimate.solution.status == OUT_OF_STEPS
         failed = "not_converged" in self.flags and not (hurried and np.isfinite(self.diagnosis.covariance).all())
-        return not (failed or unneeded or "noise_only" in self.flags)
+        return not (failed or self.leaves_out_a_term or "noise_only" in self.flags)
 
     @property
     def passes(self) -> bool:
@@ -86,20 +90,44 @@ class Attempt:
         )
         return math.sqrt(max(noise, 0.0)) * scale, derivative(drift)[0] / dt, diffusion[0] * scale**2 / dt
 
-    def _coefficients(self, like: Attempt) -> tuple[Floats, Floats]:
-        """θ with no σ, and its variances, in the entries and the units of another attempt on the same series."""
-        own, names = self.problem.parameters, like.problem.parameters.names
-        shared = np.array([[name == other and name[0] == "d" for other in own.names] for name in names], float)
-        change = like.problem.setup.from_user @ shared @ self.problem.setup.to_user
-        return change @ self.estimate.solution.theta, np.einsum(
-            "ij,jk,ik->i", change, self.diagnosis.covariance, change
-        )
+    def _seen_by(self, other: Attempt, names: tuple[str, ...]) -> tuple[Floats, Floats]:
+        """Those entries of θ, and their covariance, in the layout and the units of another attempt on the series."""
+        own, theirs = self.problem.parameters.names, other.problem.parameters.names
+        shared = np.array([[name == mine and name in names for mine in own] for name in theirs], float)
+        change = other.problem.setup.from_user @ shared @ self.problem.setup.to_user
+        return change @ self.estimate.solution.theta, change @ self.diagnosis.covariance @ change.T
 
     def disagrees_with(self, other: Attempt) -> bool:
         """On D1 or D2."""
-        (own, own_variances), (theirs, variances) = self._coefficients(self), other._coefficients(self)
-        errors, problem = _BY_ERRORS**2 * (own_variances + variances), self.problem
-        return relative_move(problem.parameters.cuts, own, errors, problem.setup.pilot.signal, theirs - own) > DISAGREE
+        problem, parameters = self.problem, self.problem.parameters
+        (own, own_spread), (theirs, spread) = (
+            one._seen_by(self, parameters.names[parameters.coefficients]) for one in (self, other)
+        )
+        errors = _BY_ERRORS**2 * (own_spread + spread).diagonal()
+        return relative_move(parameters.cuts, own, errors, problem.setup.pilot.signal, theirs - own) > DISAGREE
+
+    def covariance_with(self, others: list[Attempt]) -> Floats:
+        """Of σ, D1 and D2 about this estimate, were each reading as likely as the next; but never less than its own."""
+        parameters, covariance = self.problem.parameters, self.diagnosis.covariance
+        names = parameters.names[: parameters.coefficients.stop]
+        (own, own_spread), extra = self._seen_by(self, names), np.zeros(covariance.shape)
+        for theirs, spread in (one._seen_by(self, names) for one in others):
+            extra += (spread + np.outer(theirs - own, theirs - own) - own_spread) / (len(others) + 1)
+        errors = np.sqrt(abs(covariance.diagonal()))
+        units = np.divide(1, errors, out=np.zeros(len(errors)), where=errors > 0)  # what is fixed stays so
+        sizes, directions = np.linalg.eigh(np.nan_to_num(extra * np.outer(units, units)))
+        return covariance + (directions * sizes.clip(0)) @ directions.T * np.outer(errors, errors)
+
+
+def pose(options: Options, source: Source, dt: float | None) -> Problem:
+    ready = prepared(options, source, dt)
+    if not options.has_baseline:
+        return posed(options, ready)
+    from fastnoise.fitting.level import baseline_for  # so that a plain fit loads none of its kernels
+
+    if not isinstance(options.exposure, str):
+        exposure_in_samples(options.exposure, ready.dt)  # refuses now what would be refused after the baseline's passes
+    return posed(options, ready, baseline_for(options, ready))
 
 
 def _as_free(problem: Problem, slow_force: bool) -> Attempt | None:

@@ -15,7 +15,6 @@ from fastnoise.fitting.options import Options
 from fastnoise.kernels.fitting import posing
 from fastnoise.kernels.fitting.posing import Setup
 from fastnoise.kernels.summary.tiles import Plan
-from fastnoise.model.instrument import exposure_in_samples
 from fastnoise.model.parameters import Parameters
 from fastnoise.summary.choices import require_room
 from fastnoise.summary.repairs import Repaired, repaired
@@ -86,7 +85,12 @@ def prepared(options: Options, source: Source, dt: float | None) -> Repaired:
     return ready
 
 
-def _posed(options: Options, ready: Repaired, baseline: Baseline | None) -> Problem:
+def posed(options: Options, ready: Repaired, baseline: Baseline | None = None) -> Problem:
+    if baseline is not None:
+        from fastnoise.summary.baseline import less_baseline  # so that a plain fit loads none of its kernels
+
+        rest = less_baseline(ready.source, baseline)
+        ready = ready._replace(source=rest, sample=take_sample(rest, FEWEST_SAMPLES))
     (source, dt, sample, notes), guesses = ready, tuple[Guess, ...]()
     sizes = len(source), len(source.breaks) - 1, source.longest
     setup, plan, marks = posing.pose(options.request, sample.values, sample.breaks, sample.ordered, *sizes, dt)
@@ -105,16 +109,3 @@ def _posed(options: Options, ready: Repaired, baseline: Baseline | None) -> Prob
     if source.times is not None:
         plan = uneven.outlined(options, sample, setup.pilot, plan)
     return Problem(options, source, dt, sample, setup, plan, marks, guesses, baseline, notes)
-
-
-def pose(options: Options, source: Source, dt: float | None) -> Problem:
-    ready = prepared(options, source, dt)
-    if not options.has_baseline:
-        return _posed(options, ready, None)
-    from fastnoise.summary.baseline import fit_baseline, less_baseline  # so that a plain fit loads none of its kernels
-
-    if not isinstance(options.exposure, str):
-        exposure_in_samples(options.exposure, ready.dt)  # refuses now what would be refused after the baseline's passes
-    baseline = fit_baseline(ready.source, ready.dt, options.trend, options.periods)
-    rest = less_baseline(ready.source, baseline)
-    return _posed(options, ready._replace(source=rest, sample=take_sample(rest, FEWEST_SAMPLES)), baseline)

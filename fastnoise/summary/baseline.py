@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from fastnoise.summary.sums import CHUNK, THREADS_FROM
 _BLOCKS, _TILE = 32, 2**16
 _SINGLES, _STRETCHES, _STRETCH = 4096, 2048, 16  # samples for the first estimate; of a long series, stretches
 _CLIP = 4.0  # median absolute residuals, which is 2.7 standard deviations of a Gaussian
+_NO_CLIP = 1e6
 _MOST_STEPS, _SETTLED = 40, 0.01  # of the first estimate; its last step, in those residuals
 _FIRST_HARMONICS, _MOST_HARMONICS = 6, 128
 _PRICE = 8.0  # in χ², for each harmonic; one that is absent pays it in 2 series of 100
@@ -109,18 +111,18 @@ def _times(matrix: Floats, vector: Floats) -> Floats:
     return np.einsum("ij,...j->...i", matrix, vector)
 
 
-def _first_estimate(table: Floats, inverse: Floats, values: Floats) -> tuple[Floats, float, float]:
+def _first_estimate(table: Floats, inverse: Floats, values: Floats, clip: float) -> tuple[Floats, float, float]:
     """The coefficients, the size at which residuals are clipped, and the share of them that are not."""
     coefficients, middle = np.zeros(len(inverse)), len(values) // 2
     coefficients[0] = np.partition(values, middle)[middle]
     for _ in range(_MOST_STEPS):
         residuals = values - _times(table, coefficients)
         typical = float(np.partition(abs(residuals), middle)[middle] or abs(residuals).mean())
-        step = _times(inverse, _times(table.T, residuals.clip(-_CLIP * typical, _CLIP * typical)))
+        step = _times(inverse, _times(table.T, residuals.clip(-clip * typical, clip * typical)))
         coefficients += step
         if abs(step).max() <= _SETTLED * typical:
             break
-    return coefficients, _CLIP * typical, float(np.mean(abs(residuals) <= _CLIP * typical))
+    return coefficients, clip * typical, float(np.mean(abs(residuals) <= clip * typical))
 
 
 def _block_sums(layout: _Layout, basis: Basis, coefficients: Floats, clip: float) -> Floats:
@@ -135,7 +137,7 @@ def _block_sums(layout: _Layout, basis: Basis, coefficients: Floats, clip: float
     return np.concatenate(found).reshape(_BLOCKS, -1, 2, len(coefficients)).sum(1)
 
 
-def _regress(layout: _Layout, degree: int, periods: tuple[float, ...], tried: tuple[int, ...]) -> Baseline:
+def _regress(layout: _Layout, degree: int, periods: tuple[float, ...], tried: tuple[int, ...], clip: float) -> Baseline:
     """With as many of the `tried` harmonics as pay their price."""
     basis, (times, values) = _basis(layout.span, degree, periods, tried), _scattered(layout)
     numbers = np.concatenate([np.zeros(degree + 1, np.int64), *(np.arange(2, 2 * count + 2) // 2 for count in tried)])
@@ -145,7 +147,7 @@ def _regress(layout: _Layout, degree: int, periods: tuple[float, ...], tried: tu
         )
     table, gram = (np.ascontiguousarray(part[:, : len(numbers)]) for part in design(basis, len(numbers), times))
     inverse = _inverse(gram, used := _distinct(gram, numbers))
-    first, clip, inside = _first_estimate(table, inverse, values)
+    first, clip, inside = _first_estimate(table, inverse, values, clip)
     sums = _block_sums(layout, basis, first, clip)
     totals = sums.sum(0)
     scale = len(values) / (totals[SUMS, 0] * inside)
@@ -168,7 +170,7 @@ def _regress(layout: _Layout, degree: int, periods: tuple[float, ...], tried: tu
     return Baseline(layout.clock, layout.span, degree, periods, tuple(harmonics), coefficients[kept], covariance)
 
 
-def fit_baseline(source: Source, dt: float, degree: int, asked: Periods) -> Baseline:
+def fit_baseline(source: Source, dt: float, degree: int, asked: Periods, clip: float = _CLIP) -> Baseline:
     """The number of harmonics that are tried doubles for as long as nearly all are kept."""
     clock = source.clock(dt)
     layout = _Layout(source, clock, source.origins(clock))
@@ -179,7 +181,7 @@ def fit_baseline(source: Source, dt: float, degree: int, asked: Periods) -> Base
     most = [min(int(period / 2 + 1e-9), room) or 1 for period in periods]
     tried = tuple(min(limit, _FIRST_HARMONICS) for limit in most)
     while True:
-        baseline = _regress(layout, degree, periods, tried)
+        baseline = _regress(layout, degree, periods, tried, clip)
         more = tuple(
             min(2 * count, limit) if 4 * kept >= 3 * count else count
             for count, kept, limit in zip(tried, baseline.harmonics, most, strict=True)
@@ -209,6 +211,26 @@ class _Less:
 def less_baseline(source: Source, baseline: Baseline) -> Source:
     rest = _Less(source, baseline)
     return dataclasses.replace(source, parts=[rest[:] if len(source) <= IN_MEMORY else rest])
+
+
+class _Gauged:
+    """A baseline, plus a function of what it leaves of a source."""
+
+    ndim = 1
+
+    def __init__(self, source: Source, baseline: Baseline, gauge: Callable[..., Floats]) -> None:
+        self.size, self._source, self._rest, self._gauge = len(source), source, _Less(source, baseline), gauge
+
+    def __getitem__(self, span: slice) -> Floats:
+        rest = self._rest[span]
+        return self._source.read(*span.indices(self.size)[:2]) - rest + self._gauge(rest)
+
+
+def refitted(source: Source, dt: float, asked: Periods, last: Baseline, gauge: Callable[..., Floats]) -> Baseline:
+    """A Newton step towards the baseline that leaves nothing in `gauge`, a bounded function with a mean slope of 1."""
+    seen = _Gauged(source, last, gauge)
+    working = dataclasses.replace(source, parts=[seen[:] if len(source) <= IN_MEMORY else seen])
+    return fit_baseline(working, dt, last.degree, asked, _NO_CLIP)
 
 
 def times_at(source: Source, clock: Clock, positions: Ints) -> Floats:

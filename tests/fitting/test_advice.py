@@ -116,6 +116,22 @@ def test_auto_does_not_pass_a_shift_off_as_a_trend():
     assert fooled(fits) <= 1
 
 
+def test_a_slow_cycle_is_found_among_hops_between_wells():
+    paths = fn.simulate(WELL, 20_000, dt=DT, seed=1, paths=8) + 0.5 * np.sin(2 * np.pi * np.arange(20_000) / 1440)
+    fits = [fn.fit(y, dt=DT, drift_degree=3, auto=True) for y in paths]
+    assert np.median([fit.details["auto"].get("period", 0) for fit in fits]) == pytest.approx(72, rel=0.005)
+    assert np.median([fit.params["d11"] for fit in fits]) == pytest.approx(1, abs=0.15)
+
+
+def test_the_errors_of_auto_allow_for_readings_that_it_cannot_rule_out():
+    y = clean(with_terms(response=0.06), 20_000)
+    auto = fn.fit(y, dt=DT, auto=True)
+    named = fn.fit(y, dt=DT, **auto.details["auto"])
+    assert auto.params == named.params and "does not rule out" in " ".join(auto.notes)
+    assert all(auto.stderr[name] >= 0.999 * error for name, error in named.stderr.items())
+    assert auto.stderr["d20"] > 1.1 * named.stderr["d20"]
+
+
 def test_a_calendar_cycle_is_named_and_the_flag_works(tmp_path, capsys):
     days = pd.date_range("1990-01-01", periods=11_000)
     y = fn.simulate(fn.Model([0, -0.25], [2.25], 0.5), len(days), dt=1, seed=0) + 8 * np.cos(days.day_of_year / 58.13)

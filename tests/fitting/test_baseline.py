@@ -128,3 +128,12 @@ def test_smoothing_with_a_fit_puts_the_baseline_back():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         fn.fit(Y, dt=0.1, **options)
+
+
+@pytest.mark.parametrize("keywords", [{"trend": 4}, {"period": [72, 250]}])
+def test_a_baseline_takes_up_no_hops_between_wells(keywords):
+    paths = fn.simulate(fn.Model([0, 1, 0, -1], [0.3, 0, 0.1], 0.3), 20_000, dt=0.05, seed=0, paths=12)
+    fits = [fn.fit(y, dt=0.05, drift_degree=3, **keywords) for y in paths]
+    plain = [fn.fit(y, dt=0.05, drift_degree=3).params["d11"] for y in paths]
+    assert np.mean([fit.baseline(0.05 * np.arange(20_000)).std() for fit in fits]) < 0.07  # least squares gives 0.14
+    assert np.mean([fit.params["d11"] for fit in fits]) == pytest.approx(np.mean(plain), abs=0.05)

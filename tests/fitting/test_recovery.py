@@ -9,9 +9,9 @@ from scipy import optimize, stats
 import fastnoise as fn
 from fastnoise import progress
 from fastnoise.data.source import as_source
+from fastnoise.fitting.attempt import pose
 from fastnoise.fitting.estimators import likelihood
 from fastnoise.fitting.options import check_options
-from fastnoise.fitting.problem import pose
 from tests import twins
 from tests.processes import MODELS, assert_recovers, noisy, series, values
 

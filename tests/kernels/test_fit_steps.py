@@ -5,10 +5,10 @@ import pytest
 from scipy import optimize
 
 from fastnoise.data.source import as_source
+from fastnoise.fitting.attempt import pose
 from fastnoise.fitting.diagnosis import diagnose
 from fastnoise.fitting.estimators import moments
 from fastnoise.fitting.options import check_options
-from fastnoise.fitting.problem import pose
 from fastnoise.kernels.fitting import misfit
 from tests import twins
 from tests.processes import series

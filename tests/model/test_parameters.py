@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.polynomial import Polynomial
 
 from fastnoise.data.source import as_source
+from fastnoise.fitting.attempt import pose
 from fastnoise.fitting.options import check_options
-from fastnoise.fitting.problem import pose
 from fastnoise.model.parameters import parameters_of
 from tests.processes import series
 

@@ -11,8 +11,9 @@ import numpy as np
 from fastnoise._types import Floats
 from fastnoise.data.clock import CALENDAR, Clock
 from fastnoise.fitting.problem import Problem
+from fastnoise.summary.sample import jittered
 
-_CLIP = 3.0  # standard deviations
+_CLIP, _SINGLES = 3.0, 4096  # standard deviations, as that many samples show them
 _LINE_LEVEL = 1e-4  # the chance that noise gives a line; low, since the spectrum around it is itself estimated
 _CALENDAR_LEVEL = 0.005
 _FAINTEST = 0.005  # share of the variance, for a cycle to be worth naming
@@ -27,9 +28,12 @@ class Shift(NamedTuple):
     size: float  # in y
 
 
-def _clipped(problem: Problem, values: Floats) -> Floats:
-    """u less its mean, with 0 in gaps."""
-    u = ((values - problem.plan.centre) / problem.plan.scale).clip(-_CLIP, _CLIP)
+def _clipped(values: Floats) -> Floats:
+    """Less their mean, with 0 in gaps."""
+    known = values[~np.isnan(values)] if np.isnan(values.sum()) else values
+    low, middle, high = np.quantile(known[jittered(len(known), _SINGLES)], [0.025, 0.5, 0.975])
+    reach = _CLIP * (high - low) / 4
+    u = (values - middle).clip(-reach, reach) / (reach or 1.0)
     return np.nan_to_num(u - np.nanmean(u))
 
 
@@ -63,14 +67,14 @@ def _named(clock: Clock, turns: float, n: int) -> float | str:
     return next(period for period in periods if abs(n * clock.dt / period - turns) < 0.02)
 
 
-def _in_cells(problem: Problem) -> tuple[Floats, Clock]:
+def _in_cells(problem: Problem, values: Floats) -> tuple[Floats, Clock]:
     """The longest segment and its clock. Uneven samples are summed in short cells, for Schuster's periodogram."""
     sample, clock = problem.sample, problem.source.clock(problem.dt)
     longest = int(np.diff(sample.breaks).argmax())
     own = slice(sample.breaks[longest], sample.breaks[longest + 1])
-    if not np.isfinite(sample.values[own]).any():
+    if not np.isfinite(values[own]).any():
         return np.empty(0), clock
-    u = _clipped(problem, sample.values[own])
+    u = _clipped(values[own])
     if sample.times is not None:
         cells = (sample.times[own] - sample.times[own.start]) * sample.rate
         width = max(0.5, cells[-1] / _MOST_CELLS)
@@ -81,9 +85,9 @@ def _in_cells(problem: Problem) -> tuple[Floats, Clock]:
     return u[: len(u) - len(u) % 2 ** max(len(u).bit_length() - 7, 0)], clock  # a large prime factor transforms slowly
 
 
-def periods_in(problem: Problem) -> list[float | str]:
-    """Those of the strongest lines in the spectrum of the longest segment, harmonics aside."""
-    u, clock = _in_cells(problem)
+def periods_in(problem: Problem, values: Floats) -> list[float | str]:
+    """Those of the strongest lines in the longest segment, harmonics aside. The values stand for the sample's."""
+    u, clock = _in_cells(problem, values)
     if (n := len(u)) < 128:
         return []
     waves = np.fft.rfft(u)
@@ -110,12 +114,11 @@ def _is_harmonic(turns: float, of: float) -> bool:
     return 1 <= number <= _HARMONICS and abs(turns - number * of) < 0.5 + 0.1 * number
 
 
-def shift_in(problem: Problem) -> Shift | None:
+def shift_in(values: Floats) -> Shift | None:
     """A single step in the level, if that explains the slow part better than a parabola does."""
-    values = problem.sample.values
     if len(values) < 4 * _BLOCKS:
         return None
-    u, n = _clipped(problem, values), len(values)
+    u, n = _clipped(values), len(values)
     before, running = np.arange(1, n), np.cumsum(u)[:-1]
     explained = running**2 / (before * (n - before))
     position = 1 + int(explained.argmax())
@@ -123,9 +126,9 @@ def shift_in(problem: Problem) -> Shift | None:
     smooth = np.polynomial.Polynomial.fit(np.arange(_BLOCKS), means, 2)(np.arange(_BLOCKS)).var()
     if explained[position - 1] < _CLEARER * smooth or min(position, n - position) < n / 100:
         return None
-    tamed = values.clip(*problem.sample.quantile([0.001, 0.999]))
+    tamed = values.clip(*np.nanquantile(values[:: max(n // 2**14, 1)], [0.001, 0.999]))
     size = np.nanmean(tamed[position:]) - np.nanmean(tamed[:position])
-    return Shift(position * len(problem.source) // n, float(size))
+    return Shift(position, float(size))
 
 
 def heavy_tails_in(problem: Problem) -> float:

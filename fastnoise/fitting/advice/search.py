@@ -13,6 +13,7 @@ from fastnoise.data.source import Source
 from fastnoise.fitting.advice.causes import Shift, periods_in, shift_in
 from fastnoise.fitting.advice.correlation import later_lags
 from fastnoise.fitting.attempt import Attempt, attempt
+from fastnoise.fitting.level import gauge_of
 from fastnoise.fitting.options import check_options
 from fastnoise.summary.sample import IN_MEMORY
 
@@ -21,7 +22,8 @@ _ROUNDS = 3  # of causes on top of one another, besides a cycle
 _TRENDS = (1, 2, 4)
 # Shares of the misfit that are left: by a change that does nothing, by a step of the search, and by advice
 _IDLE, _HELPS, _WORTH_TELLING = 0.97, 0.8, 0.5
-_MOST_ADVICE = 3
+_MOST_ADVICE, _SHIFT_ROUNDS = 3, 3
+_LONG = 4000  # relaxation times, in which the tests see any fault that matters
 
 
 class Search(NamedTuple):
@@ -31,6 +33,7 @@ class Search(NamedTuple):
     periods: list[float | str]
     shift: tuple[Shift, Attempt] | None
     later: Attempt | None  # with later lags
+    doubts: list[Attempt]  # readings that the series is too short to rule out
 
 
 class _Trier:
@@ -113,23 +116,75 @@ def _rank(one: Attempt) -> tuple[bool, float]:
 
 
 def _without_shift(base: Attempt) -> tuple[Shift, Attempt] | None:
-    problem = base.problem
-    if len(problem.source) > IN_MEMORY or (shift := shift_in(problem)) is None:
+    """It is sought in y and then, for a curved drift, in the gauge of the best fit so far."""
+    problem, n = base.problem, len(base.problem.source)
+    if n > IN_MEMORY:
         return None
-    level = problem.source.read(0, len(problem.source)) - shift.size * (
-        np.arange(len(problem.source)) >= shift.position
-    )
     keywords = {name: value for name, value in base.keywords.items() if name not in ("trend", "period")}
-    source = dataclasses.replace(problem.source, parts=[level])
-    mended = _Trier(source, None if source.timed or source.times is not None else problem.dt)(keywords)
-    return (shift, mended) if mended and mended.is_usable and "not_stationary" not in mended.flags else None
+    y, dt = problem.source.read(0, n), None if problem.source.timed or problem.source.times is not None else problem.dt
+    seen, best, taken, found = y, base, np.zeros_like(y), None
+    for turn in range(_SHIFT_ROUNDS):
+        if shift := shift_in(seen):
+            step = shift.size * (np.arange(n) >= shift.position)
+            mended = _Trier(dataclasses.replace(problem.source, parts=[y - step]), dt)(keywords)
+            if mended and mended.is_usable and (turn or mended.misfit < base.misfit):
+                best, taken, found = mended, step, shift
+        if (turn and not shift) or (gauge := gauge_of(best.problem, best.estimate)) is None:
+            break
+        seen = taken + gauge(y - taken)
+    return (found, best) if found and "not_stationary" not in best.flags else None
+
+
+def _periods(base: Attempt) -> list[float | str]:
+    """Hops between wells hide a slow cycle in y, and blur its period."""
+    gauge, values = gauge_of(base.problem, base.estimate), base.problem.sample.values
+    return (periods_in(base.problem, gauge(values)) if gauge else []) or periods_in(base.problem, values)
+
+
+def _is_clean(one: Attempt) -> bool:
+    """Whether a baseline alone leaves no trace of a misfit."""
+    return one.problem.options.has_baseline and not one.problem.options.has_instrument and not one.misfit
+
+
+def _may_mislead(first: Attempt, best: Attempt) -> bool:
+    """In a short record a wrong cause may mend just enough to pass, and a hasty fit of a faint noise may fail."""
+    short = best.estimate.match is not None and best.estimate.match.relaxations < _LONG
+    return short and first.problem.options.noise == "white" and not _is_clean(best)
+
+
+def _doubts(sets: list[Keywords], tried: _Trier) -> list[Attempt]:
+    """Those that fit, or whose intervals allow for a term that they leave out."""
+    found = [one for one in (tried(keywords, hasty=False) for keywords in sets) if one]
+    return [one for one in found if one.passes or (one.leaves_out_a_term and "not_converged" not in one.flags)]
+
+
+def _confirmed(first: Attempt, hasty: list[Attempt], tried: _Trier) -> tuple[list[Attempt], list[Attempt]]:
+    """The best of these as `fit` would run them, best first; and the readings that the series does not rule out."""
+    likely = sorted([one for one in hasty if one.passes] or hasty, key=_rank)
+    if likely and _is_clean(likely[0]) and first.problem.parameters.drift_degree > 1:
+        likely = [one for one in likely if not one.problem.options.has_instrument]  # the gauge sees more than they do
+    better = [
+        one
+        for one in map(tried.in_full, likely[: _MOST_ADVICE if likely and likely[0].passes else 2])
+        if one and (first.passes or not first.is_usable or one.passes or one.misfit < _WORTH_TELLING * first.misfit)
+    ]
+    if not _may_mislead(first, min(better, key=_rank, default=first)):
+        return sorted(better, key=_rank), []
+    noises = ["wander"] * ("not_stationary" in first.flags) + ["correlated"] * ("poor_fit" in first.flags)
+    doubts = _doubts([first.keywords | {"noise": noise} for noise in noises], tried)
+    better += [one for one in doubts if one.passes and not any(one is other for other in better)]
+    better.sort(key=_rank)
+    for best in better[:1]:  # under strong noise, the shape of D2 can stand in for that of D1
+        if best.problem.options.noise != "white" and best.problem.parameters.diffusion_degree:
+            doubts += _doubts([best.keywords | {"diffusion_degree": 0}], tried)
+    return better, doubts
 
 
 def search(first: Attempt, source: Source, dt: float | None) -> Search:
     tried, base, better, shift, later = _Trier(source, dt), first, list[Attempt](), None, None
     if first.problem.options.method == "lind" and (exact := tried(first.keywords)) and exact.is_usable:
         base, better = exact, [exact] * exact.passes
-    periods = periods_in(base.problem) if not (better or base.estimate.free) else []
+    periods = _periods(base) if not (better or base.estimate.free) else []
     if periods:
         every = [*base.problem.options.periods, *periods]
         cyclic = tried(base.keywords | {"period": every if len(every) > 1 else every[0]})
@@ -144,12 +199,5 @@ def search(first: Attempt, source: Source, dt: float | None) -> Search:
         base, better = min(found, key=_rank), better + found
     if first.flags & {"too_smooth", "poor_fit"} and not first.estimate.free and (lags := later_lags(first.problem)):
         later = tried(first.keywords | {"lags": lags}, hasty=False)
-    likely = sorted([one for one in better if one.passes or not base.passes], key=_rank)
-    full = [one for one in map(tried.in_full, likely[: _MOST_ADVICE if base.passes else 2]) if one]
-    better = [
-        one
-        for one in full
-        if first.passes or not first.is_usable or one.passes or one.misfit < _WORTH_TELLING * first.misfit
-    ]
-    better.sort(key=_rank)
-    return Search(better, periods, shift, later if later and later.passes else None)
+    better, doubts = _confirmed(first, better, tried)
+    return Search(better, periods, shift, later if later and later.passes else None, doubts)

@@ -16,6 +16,7 @@ from fastnoise.fitting.problem import Problem
 
 _MENDABLE = ("not_converged", *MISFITS)  # gravest first
 _RIVAL = 7.0  # in χ², by which another reading may score worse and still count
+_NEAR = 13.0  # likewise, for the errors to allow for it: a little over the price of a noise's two parameters
 _CAUSES = {
     "exposure": "samples that are means over their step",
     "response": "a slow sensor",
@@ -73,23 +74,34 @@ def _outcome(one: Attempt) -> str:
     return f"{verdict} and gives {_numbers(one)}"
 
 
+def _is_swap(best: Attempt, other: Attempt) -> bool:
+    return {best.problem.options.noise, other.problem.options.noise} == {"correlated", "wander"}
+
+
 def _rival(found: Search) -> Attempt | None:
     """Another reading that passes and gives other coefficients. One that the record is too short for counts only as
     the swap of a process with its noise.
     """
     best, *others = found.better
-    swappable = best.problem.options.noise != "white"
     if best.passes and best.problem.options.noise == "wander" and found.later:
         others.append(found.later)
     for one in others if best.passes else ():
-        swapped = one is found.later or (
-            swappable and one.problem.options.noise not in ("white", best.problem.options.noise)
-        )
+        swapped = one is found.later or _is_swap(best, one)
         if (
             swapped or (one.score < best.score + _RIVAL and one.flags - {"no_noise"} <= best.flags)
         ) and best.disagrees_with(one):
             return one
     return None
+
+
+def _near(best: Attempt, found: Search) -> list[Attempt]:
+    """Other readings that fit about as well, but for the swap of a process with its noise, which is no small step."""
+    others = {id(one): one for one in [*(one for one in found.better if one.passes), *found.doubts] if one is not best}
+    return [
+        one
+        for one in others.values()
+        if best.passes and not _is_swap(best, one) and (one.leaves_out_a_term or one.score < best.score + _NEAR)
+    ]
 
 
 def _ambiguity(first: Attempt, best: Attempt, rival: Attempt) -> str:
@@ -168,6 +180,12 @@ def _taken(first: Attempt, flag: str, found: Search) -> Attempt:
         diagnosis = diagnosis.flagged("ambiguous", sentence)
     elif found.shift:
         notes.append(_shift(first.problem, *found.shift))
+    if near := _near(best, found):
+        diagnosis = replace(diagnosis, covariance=best.covariance_with(near))
+        notes.append(
+            f"The series does not rule out {' or '.join(_spelt(first, one) for one in near)}, and the errors allow "
+            "for that. If you know the cause, give its keywords yourself."
+        )
     diagnosis = replace(diagnosis, notes=(*notes, *diagnosis.notes))
     if rival := _rival(found):
         diagnosis = diagnosis.flagged("ambiguous", _ambiguity(first, best, rival))
