@@ -7,7 +7,7 @@ some of the hops, and so blurs the wells. D1(x) averages out within each well, s
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,7 +27,8 @@ _MOST_ROUNDS = 5
 _SURER = 0.7  # the share of that error which the drift must leave, to be preferred
 
 
-class Gauge(NamedTuple):
+@dataclass(frozen=True)
+class Gauge:
     """A bounded function of y with a mean of 0, which rises by as much as the level does."""
 
     centre: float

@@ -26,6 +26,7 @@ _BLOCKS, _TILE = 32, 2**16
 _SINGLES, _STRETCHES, _STRETCH = 4096, 2048, 16  # samples for the first estimate; of a long series, stretches
 _CLIP = 4.0  # median absolute residuals, which is 2.7 standard deviations of a Gaussian
 _NO_CLIP = 1e6
+_Gauge = Callable[[Floats], Floats]
 _MOST_STEPS, _SETTLED = 40, 0.01  # of the first estimate; its last step, in those residuals
 _FIRST_HARMONICS, _MOST_HARMONICS = 6, 128
 _PRICE = 8.0  # in χ², for each harmonic; one that is absent pays it in 2 series of 100
@@ -218,7 +219,7 @@ class _Gauged:
 
     ndim = 1
 
-    def __init__(self, source: Source, baseline: Baseline, gauge: Callable[..., Floats]) -> None:
+    def __init__(self, source: Source, baseline: Baseline, gauge: _Gauge) -> None:
         self.size, self._source, self._rest, self._gauge = len(source), source, _Less(source, baseline), gauge
 
     def __getitem__(self, span: slice) -> Floats:
@@ -226,7 +227,7 @@ class _Gauged:
         return self._source.read(*span.indices(self.size)[:2]) - rest + self._gauge(rest)
 
 
-def refitted(source: Source, dt: float, asked: Periods, last: Baseline, gauge: Callable[..., Floats]) -> Baseline:
+def refitted(source: Source, dt: float, asked: Periods, last: Baseline, gauge: _Gauge) -> Baseline:
     """A Newton step towards the baseline that leaves nothing in `gauge`, a bounded function with a mean slope of 1."""
     seen = _Gauged(source, last, gauge)
     working = dataclasses.replace(source, parts=[seen[:] if len(source) <= IN_MEMORY else seen])

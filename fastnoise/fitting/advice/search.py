@@ -125,7 +125,7 @@ def _without_shift(base: Attempt) -> tuple[Shift, Attempt] | None:
     seen, best, taken, found = y, base, np.zeros_like(y), None
     for turn in range(_SHIFT_ROUNDS):
         if shift := shift_in(seen):
-            step = shift.size * (np.arange(n) >= shift.position)
+            step = np.where(np.arange(n) >= shift.position, shift.size, 0.0)
             mended = _Trier(dataclasses.replace(problem.source, parts=[y - step]), dt)(keywords)
             if mended and mended.is_usable and (turn or mended.misfit < base.misfit):
                 best, taken, found = mended, step, shift
