@@ -22,8 +22,9 @@ from fastnoise.kernels.model.theta import coefficients_start, diffusion_of, nois
 from fastnoise.kernels.runtime.compile import kernel, routine, task
 from fastnoise.kernels.runtime.matrices import copy, dot, eliminate, multiply, orthogonalise, padded
 
-# The chance that a true model fails any test of the shape across y, any of the growth with the lag, and the joint one
-_LEVEL, _LAG_LEVEL, _JOINT_LEVEL = 0.004, 0.009, 0.002
+# The chance that a true model fails any test of the shape across y, each of the growth with the lag, and the joint one
+_LEVEL, _LAG_LEVEL, _JOINT_LEVEL = 0.004, 0.002, 0.002
+_FADING_LEVEL = 0.008  # that pattern in the lag gets the most, since slow sensors and correlated noise both make it
 _SKETCH = 2.0  # a pattern only sketches its cause, which in trials moved the estimates about this much further
 _SUSPECT = 2.5  # standard errors, from which a pattern is allowed for once any test has failed
 NOTHING, DRIFT, DIFFUSION, DENSITY, NOISE, LAG, JOINT = range(7)  # what a failed test points to
@@ -163,7 +164,8 @@ def worst_misfit(cuts: Ints, space: Space, match: Match, variances: Floats, sign
         size = abs(means[p]) / max(math.sqrt(dot(deviations[p], deviations[p]) / (blocks * (blocks - 1))), 1e-300)
         if abs(means[p]) * blocks <= _SMALLEST_EFFECT * math.sqrt(norms[p] * n):
             continue
-        largest, level = max(largest, size), _LAG_LEVEL / _LAG_PATTERNS if _PATTERNS[p, 0] == LAG else _LEVEL / count
+        largest = max(largest, size)
+        level = _FADING_LEVEL if _PATTERNS[p, 2] == _FADING else _LAG_LEVEL if _PATTERNS[p, 0] == LAG else _LEVEL / count
         if size > max(worst, _SUSPECT) and 2 * student_below(-size, blocks - 1) < level:
             kind, worst = _PATTERNS[p, 0], size
         if size > _SUSPECT:
