@@ -141,7 +141,7 @@ def _as_free(problem: Problem, slow_force: bool) -> Attempt | None:
 def attempt(options: Options, source: Source, dt: float | None) -> Attempt:
     """Short tracks are first tried as free diffusion, and so is whatever else the method cannot fit."""
     problem = pose(options, source, dt)
-    if has_short_tracks(problem.setup) and (done := _as_free(problem, False)):
+    if problem.setup.segments > 1 and has_short_tracks(problem.setup) and (done := _as_free(problem, False)):
         return done
     estimate = estimator(options.method)(problem)
     done = Attempt(problem, estimate, diagnose(problem, estimate))

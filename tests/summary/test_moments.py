@@ -17,6 +17,15 @@ def plan(edges, last, pooled=True, spike=np.inf):
     return Plan(0.0, 1.0, spike, edges, np.append(1, last[:-1] + 1) if pooled else last, last, np.zeros((0, 0)))
 
 
+def window_sums(segments, edges, last):
+    """[bin, window, sum], by the kernel and by its twin."""
+    lags, windows = np.arange(1, last[-1] + 1), plan(edges, last)
+    found = sums.accumulate(as_source(segments), windows)[0].all_pairs[1:-1]
+    counts, m1, m2, _ = np.nan_to_num(twins.moments(segments, edges, lags))
+    each = np.stack([counts, counts * m1, counts * m2, counts * lags], axis=2)
+    return found, np.add.reduceat(each, windows.first - 1, axis=1)
+
+
 @st.composite
 def records(draw):
     """Segments, edges and lags. Values are often rounded onto the edges, and often have gaps."""
@@ -45,11 +54,25 @@ def test_single_lags_match_the_twin(record, lags):
     records(), st.sets(st.integers(1, 69), min_size=2, max_size=9).map(sorted).filter(lambda last: last[-1] > len(last))
 )
 def test_windows_of_lags_match_the_twin(record, last):
-    (segments, edges), lags, windows = record, np.arange(1, last[-1] + 1), plan(record[1], last)
-    found = sums.accumulate(as_source(segments), windows)[0].all_pairs[1:-1]
-    counts, m1, m2, _ = np.nan_to_num(twins.moments(segments, edges, lags))
-    each = np.stack([counts, counts * m1, counts * m2, counts * lags], axis=2)
-    np.testing.assert_allclose(found, np.add.reduceat(each, windows.first - 1, axis=1), rtol=1e-10, atol=1e-8)
+    np.testing.assert_allclose(*window_sums(*record, last), rtol=1e-10, atol=1e-8)
+
+
+@pytest.mark.parametrize("last", [[1, 3, 8, 30], [1, 2, 4, 8, 16, 40]])
+@pytest.mark.parametrize("kind", ["noisy", "walk", "gaps", "ramp", "far"])
+def test_single_precision_keeps_the_digits_of_a_long_series(kind, last):
+    rng, n = np.random.default_rng(0), 70_001
+    noisy, edges = series("ou", 1)[:n], np.linspace(-2, 2, 9)
+    y = {
+        "noisy": noisy,
+        "walk": 1 + 1e-4 * rng.normal(size=n).cumsum(),
+        "gaps": np.where(rng.random(n) < 0.001, np.nan, noisy),
+        "ramp": np.linspace(-2, 2, n) + 1e-7 * rng.normal(size=n),
+        "far": noisy + 1e5 * (np.arange(n) // 5000 % 2),
+    }[kind]
+    found, (counts, first, second, lags) = (one.T for one in window_sums([y[:40_003], y[40_003:]], edges, last))
+    np.testing.assert_array_equal(found[[0, 3]], [counts, lags])
+    np.testing.assert_allclose(found[2], second, rtol=1e-4)
+    assert (abs(found[1] - first) <= 1e-5 * np.sqrt(counts * second)).all()
 
 
 def test_errors_and_defaults_are_the_papers():

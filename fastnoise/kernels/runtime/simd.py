@@ -203,6 +203,7 @@ def _converter(dtype: Any, instruction: str) -> Any:
 low_int32 = _converter(types.int32, "trunc")
 int32_to_float32 = _converter(types.float32, "sitofp")
 float32_to_float64 = _converter(types.float64, "fpext")
+float64_to_float32 = _converter(types.float32, "fptrunc")
 float64_to_int32 = _converter(types.int32, "fptosi")
 bits_as_int32 = _converter(types.int32, "bitcast")
 bits_as_int64 = _converter(types.int64, "bitcast")
@@ -326,3 +327,10 @@ even_lanes = _rearranger(lambda n: range(0, 2 * n, 2))  # a0 a2 … b0 b2 …
 odd_lanes = _rearranger(lambda n: range(1, 2 * n, 2))  # a1 a3 … b1 b3 …
 low_halves = _rearranger(lambda n: (*range(n // 2), *range(n, n + n // 2)))  # of four: a0 a1 b0 b1
 high_halves = _rearranger(lambda n: (*range(n // 2, n), *range(n + n // 2, 2 * n)))  # of four: a2 a3 b2 b3
+first_half = _rearranger(lambda n: range(n // 2))  # of a alone
+second_half = _rearranger(lambda n: range(n // 2, n))
+# Of eight, each half by itself:
+low_ones = _rearranger(lambda n: (0, 8, 1, 9, 4, 12, 5, 13))  # a0 b0 a1 b1  a4 b4 a5 b5
+high_ones = _rearranger(lambda n: (2, 10, 3, 11, 6, 14, 7, 15))  # a2 b2 a3 b3  a6 b6 a7 b7
+low_twos = _rearranger(lambda n: (0, 1, 8, 9, 4, 5, 12, 13))  # a0 a1 b0 b1  a4 a5 b4 b5
+high_twos = _rearranger(lambda n: (2, 3, 10, 11, 6, 7, 14, 15))  # a2 a3 b2 b3  a6 a7 b6 b7

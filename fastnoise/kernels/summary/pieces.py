@@ -97,14 +97,14 @@ def load_piece(y: Floats, centre: float, scale: float, count: int, u: Floats) ->
 
 @routine
 def find_cells(u: Floats, count: int, whole: bool, lookup: Lookup, cells: Cells) -> None:
-    """For `count` samples, and then gaps up to a multiple of four."""
+    """For `count` samples, and then gaps up to a multiple of eight."""
     for t in range(0, count, 8):
         value = load8(u, t)
         cell = fma(value - lookup.origin, lookup.density, _SPARE)
         cell = where(cell > 0.0, cell, 0.0)
         cell = where(cell < _ABOVE, cell, _ABOVE)
         store(cells, t, float64_to_int32(cell if whole else where(absolute(value) >= 0.0, cell, _GAP)))
-    for t in range(count, count + 3):
+    for t in range(count, count + 7):
         cells[t] = _GAP
 
 

@@ -13,7 +13,7 @@ from fastnoise.kernels.runtime.aligned import aligned
 from fastnoise.kernels.runtime.compile import inline, kernel, routine, task
 from fastnoise.kernels.runtime.matrices import add_multiple, transpose
 from fastnoise.kernels.runtime.simd import Vec, fma, full8, lane, load4, pack4, store
-from fastnoise.kernels.summary import windows
+from fastnoise.kernels.summary import narrow, windows
 from fastnoise.kernels.summary.lags import add_lags
 from fastnoise.kernels.summary.pieces import (
     BLOCK,
@@ -129,6 +129,7 @@ def _sum_each(
     cells: Cells,
     rows: Floats,
     sums: Floats,
+    singles: tuple[narrow.Singles, narrow.Singles],
     pairs: Floats,
     samples: Floats,
     spikes: Ints,
@@ -136,7 +137,8 @@ def _sum_each(
     """`sum_some_tiles` on its work space, in pieces of up to `size` samples."""
     pooled, reach, segment = is_pooled(plan), ends[len(ends) - 1], 0
     for tile in range(len(bounds) - 1):
-        start, spikes[tile, 0] = bounds[tile], 0
+        start, spikes[tile, 0], waiting = bounds[tile], 0, 0
+        is_long = pooled and bounds[tile + 1] - start >= narrow.SHORTEST_TILE
         while start < bounds[tile + 1]:
             while breaks[segment + 1] <= start:
                 segment += 1
@@ -160,14 +162,22 @@ def _sum_each(
                     spikes[tile],
                 )
             find_cells(u, count, whole, lookup, cells)
-            if pooled:
+            if is_long and whole and largest < narrow.LARGEST and narrow.run_sums(u, count + reach, singles[0]):
+                for group in range(len(sums)):
+                    narrow.add_windows(u, cells, count, lookup, ends[4 * group :], singles[0], singles[1][group])
+                waiting += 1
+            elif pooled:
                 windows.run_sums(u, count + reach, whole, rows[windows.ROWS :], rows)
-            for group in range(len(sums)):
-                if pooled:
+                for group in range(len(sums)):
                     windows.add_windows(u, cells, count, whole, lookup, ends[4 * group :], rows, sums[group])
-                else:
+            else:
+                for group in range(len(sums)):
                     add_lags(u, cells, count, whole, lookup, ends[4 * group + 1 :], sums[group])
             start += count
+            if waiting == narrow.PIECES or (waiting and start == bounds[tile + 1]):
+                for group in range(len(sums)):
+                    narrow.move_sums(singles[1][group], ends[4 * group :], sums[group])
+                waiting = 0
         for group in range(len(sums)):
             _collect(sums[group], ends, pooled, 4 * group, pairs[tile], samples[tile])
 
@@ -187,7 +197,11 @@ def sum_some_tiles(
     u, cells = aligned(room), np.empty(size + 8, np.int32)
     rows = aligned(2 * windows.ROWS * room * pooled).reshape(2 * windows.ROWS, room * pooled)
     sums = aligned(groups * 2 * BLOCK * len(lookup.ceilings)).reshape(groups, 2 * BLOCK * len(lookup.ceilings))
-    _sum_each(y, bounds, breaks, plan, lookup, ends, size, u, cells, rows, sums, pairs, samples, spikes)
+    singles = (
+        aligned(narrow.ROWS * room // 2).view(np.float32).reshape(narrow.ROWS, room),
+        aligned(sums.size // 2).view(np.float32).reshape(sums.shape),
+    )
+    _sum_each(y, bounds, breaks, plan, lookup, ends, size, u, cells, rows, sums, singles, pairs, samples, spikes)
 
 
 @kernel
