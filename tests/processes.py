@@ -69,6 +69,8 @@ def values(table):
 
 
 def assert_recovers(fit, model, errors=4):
+    """A profile's intervals are lopsided, so there the errors count from their middles."""
     assert fit.converged
     truth = [model.params[name] for name in fit.params]
-    np.testing.assert_array_less(abs(values(fit.params) - truth), errors * values(fit.stderr) + 1e-12)
+    middle = values(fit.interval()).mean(1) if fit.details.get("weak") else values(fit.params)
+    np.testing.assert_array_less(abs(middle - truth), errors * values(fit.stderr) + 1e-12)

@@ -39,6 +39,15 @@ def test_moments_recover_every_term(name, case):
     assert not fit.flags
 
 
+@pytest.mark.parametrize("jitter", [0, 1e-7, 1e-6])
+def test_a_sensor_beside_wander_is_profiled_wherever_the_first_descent_ends(jitter):
+    """The valley is so flat that the last digits of y decide where that is."""
+    model, y, options = simulated("double-well", "all")
+    fit = fn.fit(y + jitter * np.random.default_rng(0).normal(size=len(y)), drift_degree=3, **options)
+    assert "response" in fit.details["weak"]
+    assert fit.params["sigma_corr"] == pytest.approx(model.sigma_corr, rel=0.1)
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_the_likelihood_recovers_every_term_and_moments_come_close(case):
     model, y, options = simulated("ou", case)

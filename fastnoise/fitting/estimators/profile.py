@@ -118,6 +118,14 @@ def _in_order(problem: Problem, name: str, theta: Floats) -> bool:
     return len(drift) != 2 or bool(-drift[1] * time >= 1) == (problem.options.noise == "wander")
 
 
+def _is_settled(problem: Problem, name: str, trial: Trial) -> bool:
+    """Wander hides the wells' shape, so a steeper drift makes up for a slower sensor, along a valley that bends."""
+    is_curved = len(problem.parameters.split(trial.theta).drift) > 2
+    if name == "response" and is_curved and problem.options.noise == "wander":
+        return False
+    return _in_order(problem, name, trial.theta) and not _is_vague(problem, name, trial)
+
+
 def holding(problem: Problem, space: Space, **values: float) -> Space:
     for name, value in values.items():
         space = hold(space, np.eye(problem.parameters.size)[problem.parameters.names.index(name)], float(value))
@@ -148,6 +156,20 @@ def _ladder(
         for time in sorted(rungs)
         if rungs[time].status in lm.SUCCESSES and _in_order(problem, name, rungs[time].theta)
     ]
+
+
+def _rungs(problem: Problem, name: str, best: Trial, solver: Solver, unit: float) -> list[Trial]:
+    """Times in the wrong order are left for the pilot's. If that ends far worse, the order was only just wrong."""
+
+    def least(rungs: list[Trial]) -> float:
+        return min((rung.cost for rung in rungs), default=math.inf)
+
+    if _in_order(problem, name, best.theta):
+        return _ladder(problem, name, best.space, best.theta, solver, unit)
+    rungs = _ladder(problem, name, best.space, problem.starts()[0], solver, unit)
+    if best.status in lm.SUCCESSES and 2 * (least(rungs) - best.cost) > unit * _CLEARLY**2:
+        return min(rungs, _ladder(problem, name, best.space, best.theta, solver, unit), key=least)
+    return rungs
 
 
 def _ends(rungs: list[Trial], deviates: Floats) -> list[Floats]:
@@ -193,11 +215,10 @@ def profiled(problem: Problem, first: Trial, solver: Solver, tries: int = 2) -> 
     """A ladder may come upon a better optimum than the first, which is then sought again."""
     best, points, allowed, weak, unneeded = first, list[Floats](), list[Trial](), [], []
     for name in [] if problem.options.hasty else free_times(problem):
-        if best.status == lm.BAD_START or (_in_order(problem, name, best.theta) and not _is_vague(problem, name, best)):
+        if best.status == lm.BAD_START or _is_settled(problem, name, best):
             continue
         space, unit, without = best.space, solver.inflation(best, name), _without(problem, name, best, solver)
-        origin = best.theta if _in_order(problem, name, best.theta) else problem.starts()[0]
-        rungs = _ladder(problem, name, space, origin, solver, unit)
+        rungs = _rungs(problem, name, best, solver, unit)
         lowest = min(rungs, key=lambda rung: rung.cost, default=None)
         rivals = [one.cost for one in (lowest, without) if one]
         if (
