@@ -165,7 +165,8 @@ def worst_misfit(cuts: Ints, space: Space, match: Match, variances: Floats, sign
         if abs(means[p]) * blocks <= _SMALLEST_EFFECT * math.sqrt(norms[p] * n):
             continue
         largest = max(largest, size)
-        level = _FADING_LEVEL if _PATTERNS[p, 2] == _FADING else _LAG_LEVEL if _PATTERNS[p, 0] == LAG else _LEVEL / count
+        level = _LAG_LEVEL if _PATTERNS[p, 0] == LAG else _LEVEL / count
+        level = _FADING_LEVEL if _PATTERNS[p, 2] == _FADING else level
         if size > max(worst, _SUSPECT) and 2 * student_below(-size, blocks - 1) < level:
             kind, worst = _PATTERNS[p, 0], size
         if size > _SUSPECT:
