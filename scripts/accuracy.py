@@ -244,6 +244,13 @@ def faults(seeds: int) -> Rows:
         yield [process, fault, *cells]
 
 
+def faint_faults(seeds: int) -> Rows:
+    yield ["process", "fault", "size", "fooled", "fooled when told", "false alarms when told"]
+    for process, fault, size in fault_cases.FAINT:
+        shares = np.mean(each_seed(fault_cases.Fault(process, fault, size, 20_000).when_told, seeds), axis=0)
+        yield [process, fault, f"{size:g}", *(f"{share:.0%}" for share in shares)]
+
+
 def _flagged(case: Case, seed: int) -> tuple[bool, bool]:
     fit = replace(case, options=case.options | {"auto": True}).fit(seed)
     return bool(fit.flags - {"no_noise"}) or "auto" in fit.details, "auto" in fit.details
@@ -274,6 +281,7 @@ TABLES: dict[str, tuple[Callable[[int], Rows], int]] = {
     "benchmark": (benchmark, 100),
     "instrument": (instrument, 100),
     "faults": (faults, 100),
+    "faint-faults": (faint_faults, 100),
     "false-alarms": (false_alarms, 200),
     "uneven": (uneven, 100),
     "waits": (waits, 200),

@@ -27,6 +27,18 @@ FAULTS = {
     "noise over 2": _SPREADS,
     "noise over 20": _SPREADS,
 }
+# Faults of the sizes that fool a fit of 20,000 samples most often
+FAINT = (
+    ("linear", "noise over 2", 0.2),
+    ("linear", "noise over 20", 0.5),
+    ("benchmark", "noise over 2", 0.35),
+    ("benchmark", "noise over 20", 1.0),
+    ("double well", "wander over 1,000", 0.2),
+    ("double well", "wander over 1,000", 0.35),
+    ("double well", "slow sensor", 1),
+    ("double well", "noise over 20", 0.35),
+)
+_ONE_IN_100 = 2.33  # standard errors, to one side
 
 
 def _baseline(fault: str, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -55,12 +67,17 @@ class Fault:
     def options(self) -> dict[str, Any]:
         return {"dt": DT, "drift_degree": len(self.truth.drift) - 1}
 
+    @property
+    def time(self) -> float:
+        """Of a correlated noise."""
+        return DT * int(self.fault.split()[-1].replace(",", ""))
+
     def series(self, seed: int) -> np.ndarray:
         model, spread = self.truth, self.size * MODELS[self.process][1]
         if self.fault == "slow sensor":
             model = replace(model, response=self.size * DT)
         elif " over " in self.fault:
-            model = replace(model, sigma_corr=spread, tau_corr=DT * int(self.fault.split()[-1].replace(",", "")))
+            model = replace(model, sigma_corr=spread, tau_corr=self.time)
         y = fn.simulate(model, self.n, dt=DT, seed=seed)
         if model == self.truth:
             added = _baseline(self.fault, self.n, np.random.default_rng(seed))
@@ -81,3 +98,21 @@ class Fault:
         mended = wrong and any(fit.converged and not self.is_wrong(fit.params, fit.stderr) for fit in fits)
         fooled = auto.flags <= {"no_noise"} and self.is_wrong(auto.params, auto.stderr)
         return wrong, wrong and row["flags"] in ("", "no_noise"), fooled, mended
+
+    def _evidence(self, y: np.ndarray) -> float:
+        """The fault's size over its error, by a fit that is told its kind and its time."""
+        if self.fault == "slow sensor":
+            fit, name, power = fn.fit(y, **self.options, response="fit"), "response", 1
+        else:
+            noise = "wander" if self.fault.startswith("wander") else "correlated"
+            fit, name, power = fn.fit(y, **self.options, noise=noise, fixed={"tau_corr": self.time}), "sigma_corr", 2
+        size, error = fit.params[name], power * fit.stderr[name]  # the test is of the variance
+        return size / error if error > 0 else 0.0
+
+    def when_told(self, seed: int) -> tuple[bool, bool, bool]:
+        """Whether the default is fooled; whether it would be, were `_evidence` its test; and a false alarm of that."""
+        y, clean = self.series(seed), fn.simulate(self.truth, self.n, dt=DT, seed=seed)
+        row = fn.fit_each([y], **self.options).iloc[0]
+        wrong = self.is_wrong(row, {name: row[f"{name}_stderr"] for name in _JUDGED})
+        missed = wrong and self._evidence(y) <= _ONE_IN_100
+        return wrong and row["flags"] in ("", "no_noise"), missed, self._evidence(clean) > _ONE_IN_100

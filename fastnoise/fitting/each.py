@@ -220,7 +220,7 @@ def fit_each(
 ) -> pd.DataFrame:
     """Fit many series, each on its own. The numbers and flags are those of `fit`, with no advice or tables.
 
-    So `ambiguous`, which needs the advice, comes only with `auto`.
+    So rival readings, which need the advice, make a row `ambiguous` only with `auto`.
 
     Args:
         series: a 2-D array with a series in each row, a list of anything that `fit` takes, or a `Series` of tracks.

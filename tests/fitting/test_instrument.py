@@ -48,6 +48,13 @@ def test_a_sensor_beside_wander_is_profiled_wherever_the_first_descent_ends(jitt
     assert fit.params["sigma_corr"] == pytest.approx(model.sigma_corr, rel=0.1)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_noise_that_is_given_the_time_of_the_process_is_not_ok(seed):
+    y = fn.simulate(fn.Model([0, -1], [1], 0.3), 20_000, dt=0.05, seed=seed)
+    assert "ambiguous" in fn.fit(y, dt=0.05, noise="correlated", fixed={"tau_corr": 1.0}).flags
+    assert not fn.fit(y, dt=0.05, noise="correlated", fixed={"tau_corr": 0.1}).flags
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_the_likelihood_recovers_every_term_and_moments_come_close(case):
     model, y, options = simulated("ou", case)

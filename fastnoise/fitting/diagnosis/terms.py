@@ -14,6 +14,12 @@ from fastnoise.kernels.fitting.posing import looks_in
 from fastnoise.model.polynomials import derivative
 
 _LIKE_AN_EXPOSURE = 0.6  # samples of response
+_FIRM = 4.0  # errors, by which D2 is clearly above 0
+_MOST = 2 / 3  # of the variance that is not white noise
+TOOK_ITS_PLACE = (
+    "The noise of the given tau_corr takes up the series' memory, and hardly any process is left. The series cannot "
+    "say whether that memory is the noise or the process. Leave tau_corr free, or give sigma_corr too."
+)
 _NOUNS = {"correlated": "correlated noise", "wander": "wander", "response": "a slow sensor"}
 
 
@@ -57,6 +63,16 @@ def with_wander(problem: Problem, estimate: Estimate, covariance: Floats) -> Flo
     return (
         covariance + np.outer(shift, shift) * instrument.sigma_corr**2 * min(2 / wanders, 1) * -math.expm1(-each) / each
     )
+
+
+def noise_took_over(problem: Problem, estimate: Estimate, covariance: Floats) -> bool:
+    """Whether a noise of a given time has most of the variance, and D2 is vague. A free time has its profile."""
+    if "tau_corr" not in problem.options.fixed or "sigma_corr" in problem.options.fixed:
+        return False
+    theta = estimate.solution.theta
+    white, d20, noise = map(problem.parameters.names.index, ("sigma", "d20", "sigma_corr"))
+    variance = np.nanvar(problem.sample.values) / problem.plan.scale**2 - theta[white]
+    return bool(theta[noise] > _MOST * variance and not theta[d20] > _FIRM * math.sqrt(abs(covariance[d20, d20])))
 
 
 def notes_on_terms(problem: Problem, estimate: Estimate) -> list[str]:

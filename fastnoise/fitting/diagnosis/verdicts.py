@@ -100,6 +100,8 @@ def diagnose(problem: Problem, estimate: Estimate) -> Diagnosis:
     if problem.baseline or estimate.profile:
         covariance = terms.with_wander(problem, estimate, terms.with_baseline(problem, estimate, found.covariance))
         found = replace(found, covariance=covariance, notes=(*found.notes, *terms.notes_on_terms(problem, estimate)))
+        if terms.noise_took_over(problem, estimate, covariance):
+            found = found.flagged("ambiguous", terms.TOOK_ITS_PLACE)
     reason = None if solution.status in lm.SUCCESSES else lm.REASONS[solution.status]
     if reason or not np.isfinite(found.covariance).all():
         found = found.flagged(
