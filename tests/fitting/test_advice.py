@@ -7,7 +7,11 @@ import pytest
 
 import fastnoise as fn
 from fastnoise.cli import main
+from fastnoise.data.source import as_source
 from fastnoise.fitting.advice import telling
+from fastnoise.fitting.advice.causes import periods_in
+from fastnoise.fitting.attempt import pose
+from fastnoise.fitting.options import check_options
 from tests.processes import assert_recovers
 
 N, DT = 50_000, 0.05
@@ -140,6 +144,17 @@ def test_a_calendar_cycle_is_named_and_the_flag_works(tmp_path, capsys):
     assert main(["fit", str(tmp_path / "air.csv"), "--auto", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert result["details"]["auto"] == {"period": "year"} and result["params"]["d11"] == pytest.approx(-0.25, rel=0.1)
+
+
+def test_a_line_that_counts_only_as_the_calendars_has_its_period():
+    """This one is mostly too faint for a search to find, and so for its period to be told from a year."""
+    days = pd.date_range("1950-01-01", periods=26_600)
+    cycle, named = 0.15 * np.sin(2 * np.pi * np.arange(len(days)) / 362), []
+    for seed in range(40):
+        series = pd.Series(fn.simulate(fn.Model([0, -0.1], [0.1], 0.3), len(days), dt=1, seed=seed) + cycle, days)
+        problem = pose(check_options("moments"), as_source(series, None, None), None)
+        named += periods_in(problem, problem.sample.values)
+    assert named.count("year") > 0.8 * len(named)
 
 
 def test_advice_is_stored(tmp_path):

@@ -92,14 +92,16 @@ def periods_in(problem: Problem, values: Floats) -> list[float | str]:
         return []
     waves = np.fft.rfft(u)
     power = waves.real**2 + waves.imag**2
-    needed = np.full(len(power), math.log(len(power) / _LINE_LEVEL))
-    for count in _calendar_turns(clock, n).values():  # these were not searched for
-        needed[math.floor(count) : math.ceil(count) + 1] = -math.log(_CALENDAR_LEVEL)
-    peaks = np.flatnonzero((power > needed * _background(power))[:-1])
+    height, calendar = power / _background(power), np.zeros(len(power))
+    for count in _calendar_turns(clock, n).values():  # these were not searched for, so a fainter line counts
+        calendar[math.floor(count) : math.ceil(count) + 1] = count
+    clear = height > math.log(len(power) / _LINE_LEVEL)
+    peaks = np.flatnonzero((clear | (calendar > 0) & (height > -math.log(_CALENDAR_LEVEL)))[:-1])
     peaks = peaks[(peaks >= _FEWEST_TURNS) & (power[peaks] > np.maximum(power[peaks - 1], power[peaks + 1]))]
     # Between the frequencies, as Jacobsen and Kootsookos (2007) have it
     before, own, after = waves[peaks - 1], waves[peaks], waves[peaks + 1]
     turns, found = peaks + ((before - after) / (2 * own - before - after)).real.clip(-0.5, 0.5), list[float]()
+    turns = np.where(clear[peaks], turns, calendar[peaks])
     for k in np.argsort(-power[peaks])[:_HARMONICS].tolist():
         if power[peaks[k]] > _FAINTEST * power.sum() and not any(_is_harmonic(turns[k], other) for other in found):
             lowest = min(
