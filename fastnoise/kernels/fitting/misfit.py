@@ -25,6 +25,7 @@ from fastnoise.kernels.runtime.matrices import copy, dot, eliminate, multiply, o
 # The chance that a true model fails any test of the shape across y, each of the growth with the lag, and the joint one
 _LEVEL, _LAG_LEVEL, _JOINT_LEVEL = 0.004, 0.002, 0.002
 _FADING_LEVEL = 0.008  # that pattern in the lag gets the most, since slow sensors and correlated noise both make it
+_FADING_FROM = 10_000  # samples; in fewer, one excursion of a heavy tail makes it too
 _SKETCH = 2.0  # a pattern only sketches its cause, which in trials moved the estimates about this much further
 _SUSPECT = 2.5  # standard errors, from which a pattern is allowed for once any test has failed
 NOTHING, DRIFT, DIFFUSION, DENSITY, NOISE, LAG, JOINT = range(7)  # what a failed test points to
@@ -166,7 +167,7 @@ def worst_misfit(cuts: Ints, space: Space, match: Match, variances: Floats, sign
             continue
         largest = max(largest, size)
         level = _LAG_LEVEL if _PATTERNS[p, 0] == LAG else _LEVEL / count
-        level = _FADING_LEVEL if _PATTERNS[p, 2] == _FADING else level
+        level = _FADING_LEVEL if _PATTERNS[p, 2] == _FADING and n >= _FADING_FROM else level
         if size > max(worst, _SUSPECT) and 2 * student_below(-size, blocks - 1) < level:
             kind, worst = _PATTERNS[p, 0], size
         if size > _SUSPECT:
