@@ -41,7 +41,9 @@ def _fit() -> None:
     import numpy as np
 
     import fastnoise as fn
+    from fastnoise.kernels.fitting.misfit import relative_move
     from fastnoise.kernels.summary.tiles import add_tiles
+    from fastnoise.model.parameters import parameters_of
 
     for _, y, degree in _examples():
         fn.conditional_moments(y, dt=0.1)
@@ -50,6 +52,8 @@ def _fit() -> None:
         fn.fit(y, dt=0.1, drift_degree=degree, response="fit", noise="wander", trend=1, period=10)
         fn.fit(y + np.linspace(0, 3, len(y)), dt=0.1, drift_degree=degree, auto=True)
     add_tiles(np.zeros((1, 1)), 0, 1, np.zeros((1, 1)))  # which only a series of millions would reach
+    ones = np.ones((parameters := parameters_of(1, 0)).size)
+    relative_move(parameters.cuts, ones, ones, 1.0, ones)  # and this only one with rival readings
     fn.Model([0, -1], [1], 0.3).m1(0.0)
     fn.Model([0, -1], [1]).passage_time(0, 1)
 
