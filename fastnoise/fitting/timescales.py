@@ -19,6 +19,7 @@ from fastnoise.summary.timescales import Guess, guesses
 
 # Samples. A faster sensor, or a noise that forgets sooner, leaves no trace that white noise could not.
 SHORTEST = {"response": 0.1, "tau_corr": 0.25}
+FAINT = 4.0  # errors of the correlated noise's variance, or of D2, within which the two are not told apart
 _WINDOWS, _WANDER_WINDOWS = 8, 12  # the pass takes them four at a time
 _LONGEST_LAG = 2**17  # beyond two tiles, a pass slows in proportion
 

@@ -10,11 +10,11 @@ from fastnoise._types import Floats
 from fastnoise.data.baseline import Baseline
 from fastnoise.fitting.estimators.estimate import Estimate
 from fastnoise.fitting.problem import Problem
+from fastnoise.fitting.timescales import FAINT
 from fastnoise.kernels.fitting.posing import looks_in
 from fastnoise.model.polynomials import derivative
 
 _LIKE_AN_EXPOSURE = 0.6  # samples of response
-_FIRM = 4.0  # errors, by which D2 is clearly above 0
 _MOST = 2 / 3  # of the variance that is not white noise
 TOOK_ITS_PLACE = (
     "The noise of the given tau_corr takes up the series' memory, and hardly any process is left. The series cannot "
@@ -72,7 +72,7 @@ def noise_took_over(problem: Problem, estimate: Estimate, covariance: Floats) ->
     theta = estimate.solution.theta
     white, d20, noise = map(problem.parameters.names.index, ("sigma", "d20", "sigma_corr"))
     variance = np.nanvar(problem.sample.values) / problem.plan.scale**2 - theta[white]
-    return bool(theta[noise] > _MOST * variance and not theta[d20] > _FIRM * math.sqrt(abs(covariance[d20, d20])))
+    return bool(theta[noise] > _MOST * variance and not theta[d20] > FAINT * math.sqrt(abs(covariance[d20, d20])))
 
 
 def notes_on_terms(problem: Problem, estimate: Estimate) -> list[str]:

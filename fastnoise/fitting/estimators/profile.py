@@ -14,7 +14,7 @@ import numpy as np
 
 from fastnoise._types import Floats
 from fastnoise.fitting.problem import Problem
-from fastnoise.fitting.timescales import SHORTEST
+from fastnoise.fitting.timescales import FAINT, SHORTEST
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting.matching import relaxation_of
 from fastnoise.kernels.model.space import Space, hold
@@ -26,7 +26,6 @@ _DEVIATE = 1.96  # of a 95% interval
 _NEEDED = {"response": 2.0, "tau_corr": 2.5}  # errors by which the fit without a term must miss; its time was searched
 _CLEARLY = 4.0  # errors by which times in the wrong order must fit better, to be kept
 _WEAK = 0.2  # relative error of a time, beyond which its interval is not symmetric
-_FAINT = 4.0  # errors of the correlated noise's variance, within which the same holds
 _SHORTEST_UNSEEN = (
     1.0  # samples. An upper bound is for noise that lasts this long, since white noise can stand for faster.
 )
@@ -105,7 +104,7 @@ def _is_vague(problem: Problem, name: str, trial: Trial) -> bool:
     sizes = dict(zip(names, trial.theta / np.maximum(errors, 1e-100), strict=True))
     firm = trial.status in lm.SUCCESSES and sizes[name] > 1 / _WEAK
     if name == "tau_corr":
-        firm = firm and sizes["sigma_corr"] > _FAINT and sizes["d20"] > _FAINT
+        firm = firm and sizes["sigma_corr"] > FAINT and sizes["d20"] > FAINT
     return not (firm and trial.theta[names.index(name)] > SHORTEST[name])
 
 
