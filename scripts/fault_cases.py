@@ -89,15 +89,20 @@ class Fault:
         truth = self.truth.params
         return any(abs(params[name] - truth[name]) > max(0.2 * abs(truth[name]), 3 * stderr[name]) for name in _JUDGED)
 
+    def _by_default(self, y: np.ndarray) -> tuple[bool, bool]:
+        """Whether the default fit is wrong, and fooled."""
+        row = fn.fit_each([y], **self.options).iloc[0]
+        wrong = self.is_wrong(row, {name: row[f"{name}_stderr"] for name in _JUDGED})
+        return wrong, wrong and row["flags"] in ("", "no_noise")
+
     def outcome(self, seed: int) -> tuple[bool, bool, bool, bool]:
         """Whether the default fit is wrong, and fooled; whether `auto` is fooled; and whether any advice is right."""
         y = self.series(seed)
-        row, auto = fn.fit_each([y], **self.options).iloc[0], fn.fit(y, **self.options, auto=True)
-        wrong = self.is_wrong(row, {name: row[f"{name}_stderr"] for name in _JUDGED})
+        (wrong, unflagged), auto = self._by_default(y), fn.fit(y, **self.options, auto=True)
         fits = itertools.chain([auto], (fn.fit(y, dt=DT, **keywords) for keywords in auto.advice))
         mended = wrong and any(fit.converged and not self.is_wrong(fit.params, fit.stderr) for fit in fits)
         fooled = auto.flags <= {"no_noise"} and self.is_wrong(auto.params, auto.stderr)
-        return wrong, wrong and row["flags"] in ("", "no_noise"), fooled, mended
+        return wrong, unflagged, fooled, mended
 
     def _evidence(self, y: np.ndarray) -> float:
         """The fault's size over its error, by a fit that is told its kind and its time."""
@@ -112,7 +117,6 @@ class Fault:
     def when_told(self, seed: int) -> tuple[bool, bool, bool]:
         """Whether the default is fooled; whether it would be, were `_evidence` its test; and a false alarm of that."""
         y, clean = self.series(seed), fn.simulate(self.truth, self.n, dt=DT, seed=seed)
-        row = fn.fit_each([y], **self.options).iloc[0]
-        wrong = self.is_wrong(row, {name: row[f"{name}_stderr"] for name in _JUDGED})
+        wrong, fooled = self._by_default(y)
         missed = wrong and self._evidence(y) <= _ONE_IN_100
-        return wrong and row["flags"] in ("", "no_noise"), missed, self._evidence(clean) > _ONE_IN_100
+        return fooled, missed, self._evidence(clean) > _ONE_IN_100
