@@ -226,6 +226,20 @@ def instrument(seeds: int) -> Rows:
             ]
 
 
+def cubics(seeds: int) -> Rows:
+    yield ["case", "flagged", "unflagged, and over 4 errors off", "95% intervals cover"]
+    for case in cases.cubics():
+        outcome = Outcome.of(case, seeds)
+        truth = np.array(list(outcome.truth.values()))
+        far = [
+            not fit.flags
+            and (abs(np.mean(list(fit.interval().values()), 1) - truth) > 4 * np.array(list(fit.stderr.values()))).any()
+            for fit in outcome.fits
+        ]
+        cover = f"{outcome.coverage.min():.0%} to {outcome.coverage.max():.0%}"
+        yield [case.label, outcome.share(*FLAGS), f"{np.mean(far):.1%}", cover]
+
+
 def faults(seeds: int) -> Rows:
     yield [
         "process",
@@ -285,6 +299,7 @@ TABLES: dict[str, tuple[Callable[[int], Rows], int]] = {
     "false-alarms": (false_alarms, 200),
     "uneven": (uneven, 100),
     "waits": (waits, 200),
+    "cubics": (cubics, 200),
     "even": (functools.partial(_listed, cases.even_degrees()), 200),
 }
 

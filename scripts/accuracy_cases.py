@@ -132,6 +132,19 @@ def even_degrees() -> list[Case]:
     ]
 
 
+def cubics() -> list[Case]:
+    models = {
+        "double well": PROCESSES["double well"][0],
+        "D1 = −x, D2 = 1": fn.Model([0, -1, 0, 0], [1, 0, 0]),
+        "D1 = −x, D2 = 0.5 + 0.1x²": fn.Model([0, -1, 0, 0], [0.5, 0, 0.1]),
+    }
+    return [
+        Case(f"{name}, n = {n:,}, `{method}`", replace(model, sigma=1.0), n, 0.05, {"method": method})
+        for name, model in models.items()
+        for n, method in ((5000, "moments"), (20_000, "moments"), (20_000, "likelihood"))
+    ]
+
+
 def _exponential(n: int, rng: np.random.Generator) -> np.ndarray:
     return rng.exponential(1, n)
 

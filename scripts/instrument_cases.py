@@ -24,6 +24,11 @@ TERMS: dict[str, tuple[tuple[float, float], dict[str, float], dict[str, Any]]] =
         {"exposure": 1, "sigma_corr": 0.5, "tau_corr": 2000},
         {"exposure": "dt", "noise": "wander"},
     ),
+    "response, wander": (
+        (0.02, 0.04),
+        {"response": 2.5, "sigma_corr": 0.5, "tau_corr": 2000},
+        {"response": "fit", "noise": "wander"},
+    ),
 }
 
 

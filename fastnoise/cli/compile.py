@@ -51,6 +51,8 @@ def _fit() -> None:
             fn.fit(y, dt=0.1, method=method, drift_degree=degree)
         fn.fit(y, dt=0.1, drift_degree=degree, response="fit", noise="wander", trend=1, period=10)
         fn.fit(y + np.linspace(0, 3, len(y)), dt=0.1, drift_degree=degree, auto=True)
+    outward = fn.Model([0, -1, 0, 0.15], [1, 0, -0.25], 0.1)
+    fn.fit(fn.simulate(outward, 100_000, dt=0.1, seed=0), dt=0.1, drift_degree=3)  # which needs a ladder
     add_tiles(np.zeros((1, 1)), 0, 1, np.zeros((1, 1)))  # which only a series of millions would reach
     ones = np.ones((parameters := parameters_of(1, 0)).size)
     relative_move(parameters.cuts, ones, ones, 1.0, ones)  # and this only one with rival readings

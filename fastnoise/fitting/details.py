@@ -53,13 +53,10 @@ def _of_terms(problem: Problem, estimate: Estimate, tables: dict[str, Any]) -> d
     from fastnoise.summary.baseline import baseline_at
     from fastnoise.summary.spectrum import spectrum_of
 
-    whole, profile = len(problem.sample.values) == len(problem.source), estimate.profile
+    whole = len(problem.sample.values) == len(problem.source)
     found: dict[str, Any] = {"noise": problem.options.noise}
     if problem.source.times is None and not estimate.free:
         found["spectrum"] = spectrum_of(problem.sample, estimate.spikes[: len(estimate.spikes) * whole])
-    if profile and profile.weak:
-        found["weak"] = list(profile.weak)
-        found["upper_bounds"] = [name.replace("tau", "sigma") for name in profile.unneeded]
     if problem.baseline:
         positions = (np.arange(len(tables["trace"])) * tables["trace_step"]).astype(np.int64)
         found["trace_baseline"] = baseline_at(problem.source, problem.baseline, positions)
@@ -88,6 +85,9 @@ def details_of(problem: Problem, estimate: Estimate, diagnosis: Diagnosis) -> di
     details = _tables(problem, estimate) | {name: value for name, value in figures.items() if value is not None}
     if problem.options.has_instrument or problem.baseline:
         details |= _of_terms(problem, estimate, details)
+    if (profile := estimate.profile) and profile.weak:
+        details["weak"] = list(profile.weak)
+        details["upper_bounds"] = [name.replace("tau", "sigma") for name in profile.unneeded]
     if test is not None:
         details |= {"noise_statistic": test.statistic, "noise_p_value": test.p_value}
     if estimate.log_likelihood is not None:

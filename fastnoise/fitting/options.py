@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastnoise import checks
+from fastnoise._types import Floats
 from fastnoise.checks import NOISES
 from fastnoise.data.baseline import Periods, check_baseline
 from fastnoise.kernels.fitting.posing import Request
@@ -18,6 +19,7 @@ from fastnoise.result import plain
 from fastnoise.summary.choices import check_bins, check_lags, each_lag
 
 _NODES = 160  # of the backward equation's grid, for five digits
+_OUTWARD = 1.0  # errors. At 2, half as many fits again are over four errors off; at 0, hardly fewer.
 _DEFAULTS = {"method": "moments", "drift_degree": 1, "diffusion_degree": 2, "noise": "white"}
 _NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int64)
 
@@ -44,6 +46,15 @@ class Options:
         """The kernels' `paper` and `nodes`. Where one is None, they leave out the code that it stands for."""
         has_closed_form = self.parameters.drift_degree <= 1 and self.parameters.diffusion_degree <= 2
         return self.request.paper or None, None if has_closed_form else _NODES
+
+    def may_run_away(self, theta: Floats, covariance: Floats) -> Any:
+        """Whether a fit, or each of a stack of them, needs the ladder of `estimators/runaway.py`."""
+        degree, k = self.parameters.drift_degree, self.parameters.drift.stop - 1
+        applies = (
+            self.method != "lind" and degree >= 3 and degree % 2 == 1 and len(self.fixed) < self.parameters.size - 1
+        )
+        variance = covariance[..., k, k]
+        return applies & (variance > 0) & (theta[..., k] > _OUTWARD * np.sqrt(abs(variance)))
 
     @property
     def has_instrument(self) -> bool:

@@ -22,6 +22,7 @@ SHORTEST = {"response": 0.1, "tau_corr": 0.25}
 FAINT = 4.0  # errors of the correlated noise's variance, or of D2, within which the two are not told apart
 _WINDOWS, _WANDER_WINDOWS = 8, 12  # the pass takes them four at a time
 _LONGEST_LAG = 2**17  # beyond two tiles, a pass slows in proportion
+_VARIANCE_IN_WELLS = 0.83  # of x under the density exp(−(x² − 1)²)
 
 
 def guesses_for(options: Options, sample: Sample, pilot: Pilot, dt: float, white: bool = False) -> tuple[Guess, ...]:
@@ -76,6 +77,13 @@ def refined(options: Options, setup: Setup, plan: Plan, guess: Guess, segment: i
 def theta_of(parameters: Parameters, guess: Guess) -> Floats:
     drift = [0, -1 / guess.relaxation][: parameters.drift_degree + 1]
     return parameters.join(guess.noise, drift, [guess.signal / guess.relaxation], guess.instrument)
+
+
+def two_wells(parameters: Parameters, guess: Guess, theta: Floats) -> Floats:
+    """θ with a double well for its process, which has the pilot's variance and D2, and a barrier of that D2."""
+    square, diffusion = guess.signal / _VARIANCE_IN_WELLS, guess.signal / guess.relaxation
+    drift = 4 * diffusion / square * np.array([0, 1, 0, -1 / square])
+    return parameters.join(parameters.split(theta).noise, drift, [diffusion], parameters.instrument(theta, 0.0))
 
 
 def starts(options: Options, setup: Setup, pilots: tuple[Guess, ...], guess: Floats) -> list[Floats]:

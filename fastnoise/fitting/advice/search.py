@@ -60,7 +60,8 @@ class _Trier:
 
     def in_full(self, one: Attempt) -> Attempt | None:
         """As `fit` would run these keywords."""
-        done = self(one.keywords, hasty=False) if one.problem.options.has_instrument else one
+        was_hurried = one.problem.options.has_instrument or one.estimate.profile is not None
+        done = self(one.keywords, hasty=False) if was_hurried else one
         return done if done and done.is_usable else None
 
 

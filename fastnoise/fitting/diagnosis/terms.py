@@ -77,9 +77,15 @@ def noise_took_over(problem: Problem, estimate: Estimate, covariance: Floats) ->
 
 def notes_on_terms(problem: Problem, estimate: Estimate) -> list[str]:
     options, profile, notes = problem.options, estimate.profile, list[str]()
-    if profile is None or not problem.parameters.terms:
+    if profile is None:
         return notes
     for name in profile.weak:
+        if name not in problem.parameters.terms:
+            notes.append(
+                f"{name} is positive, so far from the centre the drift points outward. The intervals also span "
+                f"the fits with a lower {name} that the data allow, and are lopsided."
+            )
+            continue
         noun, size = (_NOUNS[name], name) if name == "response" else (_NOUNS[options.noise], "sigma_corr")
         if name in profile.unneeded:
             notes.append(

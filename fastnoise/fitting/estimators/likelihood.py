@@ -12,7 +12,8 @@ from fastnoise.filtering.record import Record
 from fastnoise.fitting.estimators import curvature, moments
 from fastnoise.fitting.estimators.climb import Peak, climb, from_one_start, with_ranks
 from fastnoise.fitting.estimators.estimate import Estimate
-from fastnoise.fitting.estimators.profile import Trial, profiled
+from fastnoise.fitting.estimators.profile import Calibration, Trial
+from fastnoise.fitting.estimators.runaway import with_inward_fits
 from fastnoise.fitting.problem import Problem
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting.cost import predicted_at
@@ -27,7 +28,7 @@ from fastnoise.kernels.summary.tiles import Sums
 def _moments_at(problem: Problem, sums: Sums, theta: Floats) -> Floats:
     """For the plots; NaN where θ has no density."""
     if problem.options.has_instrument:
-        from fastnoise.fitting.estimators.instrument import Matcher
+        from fastnoise.fitting.estimators.matcher import Matcher
 
         moments = Matcher(problem, sums).predicted(theta, theta, np.array([problem.parameters.noise]))
         return (
@@ -59,10 +60,11 @@ class _Climber:
         return self.trial(peak) if peak else Trial(start, math.inf, lm.BAD_START, np.empty((0, 0)), space, None)
 
     def again(self, trial: Trial) -> Trial:
-        return self.solve(self.problem.setup.space, trial.theta)
+        problem = self.problem
+        return self.trial(climb(problem, self.record, problem.setup.space, problem.starts(trial.theta), trusted=True))
 
-    def inflation(self, trial: Trial, name: str) -> float:
-        return 1.0
+    def calibration(self, trial: Trial, name: str) -> Calibration:
+        return Calibration()
 
     def freedom(self, trial: Trial) -> float:
         return math.inf
@@ -80,7 +82,7 @@ def estimate(problem: Problem) -> Estimate:
     start = first.solution.theta if first.profile and first.profile.weak else first.solution.pivot
     with record.reporting(None):
         climber = _Climber(problem, record)
-        profile = profiled(
+        profile = with_inward_fits(
             problem, climber.trial(climb(problem, record, space, problem.starts(start), usable)), climber
         )
         peak = with_ranks(problem, profile.best.evidence)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from fastnoise._types import Ints
+from fastnoise._types import Floats, Ints
 from fastnoise.fitting.estimators.estimate import Estimate
 from fastnoise.fitting.problem import Problem
 from fastnoise.kernels.fitting import estimate as kernels
 from fastnoise.kernels.fitting.lines import FEWEST_PAIRS, Lines
+from fastnoise.kernels.fitting.matching import Match
 from fastnoise.kernels.fitting.posing import LAGS_IN_RELAXATION
 from fastnoise.kernels.model.quadrature import VALUE
 from fastnoise.kernels.summary.tiles import Sums
@@ -22,8 +23,6 @@ def _require_bins(lines: Lines) -> None:
 
 
 def _with_instrument(problem: Problem, sums: Sums, spikes: Ints) -> Estimate:
-    from fastnoise.fitting.estimators.instrument import fit_moments  # so that a plain fit loads none of its kernels
-
     plan = problem.plan  # the uncorrected estimate is from the lags at which the moments are still straight
     early = max(int(plan.last.searchsorted(problem.setup.pilot.relaxation / LAGS_IN_RELAXATION)), 3)
     solution, lines = kernels.first_look(
@@ -34,7 +33,15 @@ def _with_instrument(problem: Problem, sums: Sums, spikes: Ints) -> Estimate:
     _require_bins(lines)
     if solution.white:
         return Estimate(solution=solution, sums=sums, spikes=spikes, lines=lines)
-    solution, match, profile = fit_moments(problem, sums, solution.first)
+    return _from_python(problem, sums, spikes, lines, solution.first)
+
+
+def _from_python(
+    problem: Problem, sums: Sums, spikes: Ints, lines: Lines, first: Floats, plain: Match | None = None
+) -> Estimate:
+    from fastnoise.fitting.estimators.matcher import fit_moments  # so that a plain fit loads none of its kernels
+
+    solution, match, profile = fit_moments(problem, sums, first, plain)
     return Estimate(
         solution=solution,
         sums=sums,
@@ -57,6 +64,8 @@ def from_sums(problem: Problem, sums: Sums, spikes: Ints) -> Estimate:
     _require_bins(lines)
     if solution.white:
         return Estimate(solution=solution, sums=sums, spikes=spikes, lines=lines)
+    if options.may_run_away(match.theta, match.covariance):
+        return _from_python(problem, sums, spikes, lines, solution.first, match)
     return Estimate(
         solution=solution, sums=sums, spikes=spikes, lines=lines, match=match, predicted=match.predicted[:, VALUE]
     )

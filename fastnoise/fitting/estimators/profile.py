@@ -22,7 +22,7 @@ from fastnoise.model.polynomials import derivative, evaluate
 from fastnoise.quantiles import student
 from fastnoise.summary.timescales import APART
 
-_DEVIATE = 1.96  # of a 95% interval
+DEVIATE = 1.96  # of a 95% interval
 _NEEDED = {"response": 2.0, "tau_corr": 2.5}  # errors by which the fit without a term must miss; its time was searched
 _CLEARLY = 4.0  # errors by which times in the wrong order must fit better, to be kept
 _WEAK = 0.2  # relative error of a time, beyond which its interval is not symmetric
@@ -53,7 +53,7 @@ class Profile(NamedTuple):
     """The fit to report, with the centre and covariance of intervals that hold all allowed ones.
 
     Attributes:
-        weak, unneeded: the times that were profiled, and those of them whose term is left out of `best`.
+        weak, unneeded: the parameters that were profiled, and those of them whose term is left out of `best`.
     """
 
     best: Trial
@@ -62,6 +62,18 @@ class Profile(NamedTuple):
     allowed: tuple[Trial, ...] = ()
     weak: tuple[str, ...] = ()
     unneeded: tuple[str, ...] = ()
+
+
+class Calibration(NamedTuple):
+    """How a cost misstates the evidence on one parameter. χ² does, since its weights are not the best.
+
+    Attributes:
+        unit: the factor by which the cost overstates it.
+        ties: the correlation of its error with that of each entry of θ when it is held.
+    """
+
+    unit: float = 1.0
+    ties: Floats | float = 0.0
 
 
 class Solver(Protocol):
@@ -73,8 +85,8 @@ class Solver(Protocol):
     def again(self, trial: Trial) -> Trial:
         """The optimum in the whole space, from this trial. The cost may change."""
 
-    def inflation(self, trial: Trial, name: str) -> float:
-        """The factor by which the cost overstates the evidence on this time."""
+    def calibration(self, trial: Trial, name: str) -> Calibration:
+        """Of the cost near this optimum, for this parameter."""
 
     def freedom(self, trial: Trial) -> float:
         """Of its covariance."""
@@ -147,7 +159,7 @@ def _ladder(
             trial = rungs[time]
             if trial.status in lm.SUCCESSES and _in_order(problem, name, trial.theta):
                 start, least = trial.theta, min(least, trial.cost)
-            if time == end or (step and not trial.cost - least < unit * _DEVIATE**2):
+            if time == end or (step and not trial.cost - least < unit * DEVIATE**2):
                 break
             time = min(max(time * (2 if step > 1 else math.sqrt(2)) ** side, low), high)
     return [
@@ -171,16 +183,21 @@ def _rungs(problem: Problem, name: str, best: Trial, solver: Solver, unit: float
     return rungs
 
 
-def _ends(rungs: list[Trial], deviates: Floats) -> list[Floats]:
-    """Points at the ends of the intervals: of each allowed rung, and between it and a neighbour that is not."""
-    points = []
-    for rung, deviate in zip(rungs, deviates.tolist(), strict=True):
-        if deviate < _DEVIATE:
-            half = np.sqrt((_DEVIATE**2 - deviate**2) * abs(np.nan_to_num(rung.covariance.diagonal())))
-            points += [rung.theta - half, rung.theta + half]
-    for (a, b), (inner, outer) in zip(itertools.pairwise(rungs), itertools.pairwise(deviates.tolist()), strict=True):
-        if (inner < _DEVIATE) != (outer < _DEVIATE):
-            points.append(a.theta + (b.theta - a.theta) * (_DEVIATE - inner) / (outer - inner))
+def _ends(rungs: list[Trial], deviates: Floats, ties: Floats | float = 0.0) -> list[Floats]:
+    """Points at the ends of the intervals: of each allowed rung, and between it and a neighbour that is not.
+
+    Were a rung's value true, the best one would be off by its deviate, and what is tied to it by a share of that.
+    """
+    points, centres = [], []
+    for index, (rung, deviate) in enumerate(zip(rungs, deviates.tolist(), strict=True)):
+        errors = np.sqrt(abs(np.nan_to_num(rung.covariance.diagonal())))
+        centres.append(rung.theta + ties * errors * deviate * np.sign(index - deviates.argmin()))
+        if deviate < DEVIATE:
+            half = math.sqrt(DEVIATE**2 - deviate**2) * errors
+            points += [centres[-1] - half, centres[-1] + half]
+    for (a, b), (inner, outer) in zip(itertools.pairwise(centres), itertools.pairwise(deviates.tolist()), strict=True):
+        if (inner < DEVIATE) != (outer < DEVIATE):
+            points.append(a + (b - a) * (DEVIATE - inner) / (outer - inner))
     return points
 
 
@@ -190,9 +207,21 @@ def _envelope(problem: Problem, points: list[Floats], allowed: list[Trial], free
     low[terms] = np.maximum(low[terms], 0.0)
     pivot = (low + high) / 2
     spread = sum(np.nan_to_num(trial.covariance) + np.outer(*[trial.theta - pivot] * 2) for trial in allowed)
-    factor = (high - low) / (2 * _DEVIATE * np.sqrt(np.maximum(np.diagonal(spread), 1e-300)))
-    factor[terms] *= _DEVIATE / student(0.975, freedom)  # Student's wider interval would take a time past its limits
+    factor = (high - low) / (2 * DEVIATE * np.sqrt(np.maximum(np.diagonal(spread), 1e-300)))
+    factor[terms] *= DEVIATE / student(0.975, freedom)  # Student's wider interval would take a time past its limits
     return pivot, spread * np.outer(factor, factor)
+
+
+def widened(problem: Problem, profile: Profile, name: str, rungs: list[Trial], solver: Solver) -> Profile:
+    """With the allowed rungs of one more ladder, which is in ascending order."""
+    (unit, ties), freedom = solver.calibration(profile.best, name), solver.freedom(profile.best)
+    costs, half = np.array([rung.cost for rung in rungs]), DEVIATE * np.sqrt(abs(profile.covariance.diagonal()))
+    half[problem.parameters.coefficients.stop :] *= student(0.975, freedom) / DEVIATE  # as `_envelope` takes it off
+    deviates = np.sqrt(2 * (costs - costs.min()) / unit)
+    points = [profile.pivot - half, profile.pivot + half, *_ends(rungs, deviates, ties)]
+    allowed = [*profile.allowed, *itertools.compress(rungs, deviates < DEVIATE)]
+    pivot, covariance = _envelope(problem, points, allowed, freedom)
+    return profile._replace(pivot=pivot, covariance=covariance, allowed=tuple(allowed), weak=(*profile.weak, name))
 
 
 def _without(problem: Problem, name: str, trial: Trial, solver: Solver) -> Trial | None:
@@ -216,7 +245,8 @@ def profiled(problem: Problem, first: Trial, solver: Solver, tries: int = 2) -> 
     for name in [] if problem.options.hasty else free_times(problem):
         if best.status == lm.BAD_START or _is_settled(problem, name, best):
             continue
-        space, unit, without = best.space, solver.inflation(best, name), _without(problem, name, best, solver)
+        space, (unit, ties) = best.space, solver.calibration(best, name)
+        without = _without(problem, name, best, solver)
         rungs = _rungs(problem, name, best, solver, unit)
         lowest = min(rungs, key=lambda rung: rung.cost, default=None)
         rivals = [one.cost for one in (lowest, without) if one]
@@ -231,16 +261,19 @@ def profiled(problem: Problem, first: Trial, solver: Solver, tries: int = 2) -> 
                 rungs = _ladder(problem, name, space, without.theta, solver, unit, _SHORTEST_UNSEEN)
             best, points, allowed = without, points + _ends([without], np.zeros(1)), [*allowed, without]
             unneeded.append(name)
+            ties = 0.0  # a term that is not there has no best time
         elif lowest is None:
             continue
         elif tries and lowest.cost < best.cost - unit:
             return profiled(problem, solver.again(lowest), solver, tries - 1)
         else:
+            if len(rungs) == 1 and best.status in lm.SUCCESSES:  # one rung alone would give the time no error
+                points += _ends([best], np.zeros(1))
             best = lowest
         least = min(one.cost for one in [best, *rungs])
         deviates = np.sqrt([2 * (rung.cost - least) / unit for rung in rungs])
-        points += _ends(rungs, deviates)
-        allowed += [rung for rung, deviate in zip(rungs, deviates, strict=True) if deviate < _DEVIATE]
+        points += _ends(rungs, deviates, ties)
+        allowed += [rung for rung, deviate in zip(rungs, deviates, strict=True) if deviate < DEVIATE]
         weak.append(name)
     if not weak:
         return Profile(first, first.theta, first.covariance)

@@ -1,4 +1,7 @@
-"""The exact moments' fit for a model with an instrument. Its steps are those of `kernels/fitting/matching.py`."""
+"""The exact moments' fit, led from Python: with an instrument, or on from a plain fit that needs a ladder.
+
+Its steps are those of `kernels/fitting/matching.py`.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +10,13 @@ import math
 import numpy as np
 
 from fastnoise._types import Floats, Ints
-from fastnoise.fitting.estimators.profile import Profile, Trial, free_times, holding, profiled
+from fastnoise.fitting.estimators.profile import Calibration, Profile, Trial, free_times, holding
+from fastnoise.fitting.estimators.runaway import BETTER, with_inward_fits
 from fastnoise.fitting.problem import Problem
+from fastnoise.fitting.timescales import two_wells
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting import matching
-from fastnoise.kernels.fitting.cost import RELATIVE, Descent, half_squares
+from fastnoise.kernels.fitting.cost import RELATIVE, Descent, half_squares, predicted_at
 from fastnoise.kernels.fitting.estimate import Solution, solution_of
 from fastnoise.kernels.fitting.instrument import SHAPES, predict
 from fastnoise.kernels.fitting.matching import FINE, MOST_REFRESHES, ROUGH, Match
@@ -32,13 +37,13 @@ class Matcher:
 
     def __init__(self, problem: Problem, sums: Sums) -> None:
         self.problem, self.sums, parameters = problem, sums, problem.parameters
-        self.cost, windows = matching.cost_of(parameters.cuts, problem.setup, problem.plan, problem.marks, sums)
+        self.cost, self.windows = matching.cost_of(parameters.cuts, problem.setup, problem.plan, problem.marks, sums)
         # Later on, M1 says as much as M2, whose mean may rest on excursions too rare for any record.
-        squares_to = max(
-            problem.setup.pilot.relaxation / LAGS_IN_RELAXATION,
-            _SHORT_LAGS * max(problem.guesses[0].instrument.response, 1),
-        )
-        self.windows = windows._replace(squares_to=squares_to if parameters.terms else math.inf)
+        if parameters.terms:
+            short = _SHORT_LAGS * max(problem.guesses[0].instrument.response, 1)
+            self.windows = self.windows._replace(
+                squares_to=max(problem.setup.pilot.relaxation / LAGS_IN_RELAXATION, short)
+            )
         self.weights: Weights = matching.rough_weights(self.cost, self.windows, problem.setup)
 
         self.starts, self.evaluations = (1, _HASTY_EVALUATIONS) if problem.options.hasty else (3, _MOST_EVALUATIONS)
@@ -48,7 +53,10 @@ class Matcher:
         return np.flatnonzero(space.basis.any(1) | (np.arange(len(space.base)) == self.problem.parameters.noise))
 
     def predicted(self, theta: Floats, paced_by: Floats, varied: Ints) -> Floats | None:
-        defined, predicted = predict(self.cost, self.problem.exposure, theta, paced_by, varied)
+        if self.problem.options.has_instrument:
+            defined, predicted = predict(self.cost, self.problem.exposure, theta, paced_by, varied)
+        else:
+            defined, predicted = predicted_at(self.cost, self.problem.options.variant[1], theta)
         return predicted if defined else None
 
     def minimise(self, space: Space, start: Floats, tolerance: float, runs: int = 1) -> Descent:
@@ -104,20 +112,20 @@ class Matcher:
     def solve(self, space: Space, start: Floats) -> Trial:
         return self.trial(space, self.minimise(space, start, _RUNG))
 
-    def inflation(self, trial: Trial, name: str) -> float:
-        """The variance of a term from the blocks, over what the weights say."""
-        free, k = len(trial.space.lower), self.problem.parameters.names.index(name)
-        gradient, hessian, along = np.zeros(free), np.zeros((free, free)), trial.space.basis[k]
+    def calibration(self, trial: Trial, name: str) -> Calibration:
+        """The covariance from the blocks, against what the weights say."""
+        basis, covariance, k = trial.space.basis, trial.covariance, self.problem.parameters.names.index(name)
+        gradient, hessian = np.zeros(basis.shape[1]), np.zeros((basis.shape[1],) * 2)
         half_squares(self.cost, self.weights, trial.space, trial.evidence.predicted, gradient, hessian)
         scale = 1 / np.sqrt(np.maximum(hessian.diagonal(), 1e-300))
         with np.errstate(all="ignore"):
-            nominal = (
-                (along * scale)
-                @ np.linalg.pinv(np.nan_to_num(hessian * scale * scale[:, None]), 1e-13)
-                @ (along * scale)
-            )
-            ratio = trial.covariance[k, k] / nominal
-        return float(min(max(ratio, 1.0), 100.0)) if np.isfinite(ratio) else 1.0
+            inverse = np.linalg.pinv(np.nan_to_num(hessian * scale * scale[:, None]), 1e-13)
+            nominal = (basis * scale) @ inverse @ (basis[k] * scale)
+            slopes, variance = nominal / nominal[k], covariance[k, k]  # θ moves along these with the held value
+            held = covariance.diagonal() - 2 * slopes * covariance[k] + slopes**2 * variance
+            ratio, ties = variance / nominal[k], (covariance[k] - slopes * variance) / np.sqrt(held * variance)
+        unit = float(min(max(ratio, 1.0), 100.0)) if np.isfinite(ratio) else 1.0
+        return Calibration(unit, np.where(abs(ties) <= 1, ties, 0.0))
 
     def freedom(self, trial: Trial) -> float:
         return float(trial.evidence.freedom)
@@ -155,6 +163,18 @@ class Matcher:
                 break
         return self.trial(space, best)
 
+    def or_two_wells(self, trial: Trial) -> Trial:
+        """Correlated noise can pass for the motion within two wells, and then χ² has a second, false valley.
+
+        The pilots are linear, and may lead there. So a drift that could have two wells starts from them too.
+        """
+        problem = self.problem
+        if problem.parameters.drift_degree < 3 or "tau_corr" not in problem.parameters.terms:
+            return trial
+        start = two_wells(problem.parameters, problem.guesses[0], trial.theta)
+        rival = self.minimise(problem.setup.space, start, _RUNG, runs=2)
+        return self.polish(rival) if rival.cost < trial.cost - BETTER else trial
+
     def again(self, trial: Trial) -> Trial:
         return self.polish(Descent(trial.theta, trial.cost, trial.status, trial.evidence.predicted))
 
@@ -172,9 +192,17 @@ def _judged_by(profile: Profile, noise: int) -> Match:
     return match._replace(unbounded=unbounded, covariance=profile.covariance)
 
 
-def fit_moments(problem: Problem, sums: Sums, first: Floats) -> tuple[Solution, Match, Profile]:
+def fit_moments(
+    problem: Problem, sums: Sums, first: Floats, plain: Match | None = None
+) -> tuple[Solution, Match, Profile]:
+    """From the pilots, or on from the kernel's match."""
     matcher = Matcher(problem, sums)
-    profile = profiled(problem, matcher.polish(matcher.rough()), matcher)
+    if plain is None:
+        trial = matcher.or_two_wells(matcher.polish(matcher.rough()))
+    else:
+        matcher.weights = plain.weights
+        trial = matcher.trial(problem.setup.space, matcher.minimise(problem.setup.space, plain.theta, FINE))
+    profile = with_inward_fits(problem, trial, matcher)
     match = _judged_by(profile, problem.parameters.noise)
     solution = solution_of(problem.options.request, match, first)
     return solution._replace(theta=match.theta, pivot=profile.pivot) if profile.weak else solution, match, profile
