@@ -119,7 +119,7 @@ def fit_batch(options: Options, batch: Sequence[Any], dt: float | None) -> Outco
         numbers[rows], facts = _side_by_side(options, list(ready.values()))
         freedom[rows], flags[rows] = facts[:, FACTS.index("freedom")], facts @ _BITS
         freedom[flags & (_MENDABLE if options.auto else _FAILED) != 0] = 0
-        freedom[options.may_run_away(numbers[:, PIVOT], numbers[:, COVARIANCE:])] = 0
+        freedom[options.steep_terms(numbers[:, PIVOT], numbers[:, COVARIANCE:]).any(1)] = 0
     for k in (k for k in sources if not (freedom[k] or errors[k])):
         try:
             numbers[k], freedom[k], flags[k] = _alone(options, sources[k], dt)

@@ -19,7 +19,7 @@ from fastnoise.result import plain
 from fastnoise.summary.choices import check_bins, check_lags, each_lag
 
 _NODES = 160  # of the backward equation's grid, for five digits
-_OUTWARD = 1.0  # errors. At 2, half as many fits again are over four errors off; at 0, hardly fewer.
+_STEEP = 1.0  # errors. At 2, half as many fits again are over four errors off; at 0, hardly fewer.
 _DEFAULTS = {"method": "moments", "drift_degree": 1, "diffusion_degree": 2, "noise": "white"}
 _NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int64)
 
@@ -47,14 +47,17 @@ class Options:
         has_closed_form = self.parameters.drift_degree <= 1 and self.parameters.diffusion_degree <= 2
         return self.request.paper or None, None if has_closed_form else _NODES
 
-    def may_run_away(self, theta: Floats, covariance: Floats) -> Any:
-        """Whether a fit, or each of a stack of them, needs the ladder of `estimators/runaway.py`."""
-        degree, k = self.parameters.drift_degree, self.parameters.drift.stop - 1
-        applies = (
-            self.method != "lind" and degree >= 3 and degree % 2 == 1 and len(self.fixed) < self.parameters.size - 1
-        )
-        variance = covariance[..., k, k]
-        return applies & (variance > 0) & (theta[..., k] > _OUTWARD * np.sqrt(abs(variance)))
+    def steep_terms(self, theta: Floats, covariance: Floats) -> Any:
+        """Whether each entry of θ, or of a stack of them, needs the ladder of `estimators/steep.py`."""
+        parameters, sides = self.parameters, np.zeros(self.parameters.size)
+        if parameters.drift_degree < 3 or self.method == "lind" or len(self.fixed) >= parameters.size - 1:
+            return np.zeros(theta.shape, bool)
+        sides[parameters.drift.stop - 1] = parameters.drift_degree % 2
+        if self.method == "likelihood":  # the moments hardly feel where D2 ends
+            sides[parameters.diffusion.stop - 1] = parameters.diffusion_degree % 2 - 1
+        variances = covariance.diagonal(0, -2, -1)
+        with np.errstate(invalid="ignore"):  # of a fit that failed
+            return (variances > 0) & (sides * theta > _STEEP * np.sqrt(abs(variances)))
 
     @property
     def has_instrument(self) -> bool:

@@ -33,7 +33,7 @@ def test_a_cubic_drift_under_strong_noise_is_rarely_ok_and_far_off(model, n):
 def test_a_drift_that_does_point_outward_is_kept(options):
     fit = fn.fit(fn.simulate(OUTWARD, 50_000, dt=0.05, seed=0), **CUBIC, **options)
     assert_recovers(fit, OUTWARD)
-    assert fit.details["weak"] == ["d13"]
+    assert fit.details["weak"] == ["d13", "d22"][: 1 + (fit.method == "likelihood")]
     assert fit.interval()["d13"][0] > 0.05
     assert any("points outward" in note for note in fit.notes)
 
@@ -51,7 +51,7 @@ def test_the_highest_coefficient_may_be_all_that_is_free_or_all_that_is_fixed(fr
     fixed = {name: value for name, value in OUTWARD.params.items() if (name != "d13") == free}
     fit = fn.fit(fn.simulate(OUTWARD, 20_000, dt=0.05, seed=0), **CUBIC, fixed=fixed, method=method)
     assert_recovers(fit, OUTWARD)
-    assert "weak" not in fit.details
+    assert "d13" not in fit.details.get("weak", [])
 
 
 def test_fit_each_climbs_the_same_ladder():
@@ -69,6 +69,12 @@ def test_a_cubic_drift_is_as_likely_as_the_linear_one_within_it(seed):
     y = fn.simulate(LINEAR, 20_000, dt=0.05, seed=seed)
     cubic, linear = fn.fit(y, **CUBIC, method="likelihood"), fn.fit(y, dt=0.05, diffusion_degree=0, method="likelihood")
     assert cubic.details["log_likelihood"] > linear.details["log_likelihood"] - 0.5  # the filters differ a little
+
+
+def test_the_likelihood_does_not_wall_a_double_well_in_with_confidence():
+    model = fn.Model([0, 1, 0, -1], [0.3, 0, 0.1], 1.0)
+    for seed in range(20):
+        assert_recovers(fn.fit(fn.simulate(model, 20_000, dt=0.05, seed=seed), **CUBIC, method="likelihood"), model)
 
 
 def test_two_wells_are_found_under_correlated_noise():

@@ -81,9 +81,10 @@ def notes_on_terms(problem: Problem, estimate: Estimate) -> list[str]:
         return notes
     for name in profile.weak:
         if name not in problem.parameters.terms:
+            shape = "the drift points outward" if name.startswith("d1") else "D2 falls to 0"
             notes.append(
-                f"{name} is positive, so far from the centre the drift points outward. The intervals also span "
-                f"the fits with a lower {name} that the data allow, and are lopsided."
+                f"By the sign of {name}, {shape} far from the centre. The intervals also span the fits with less of "
+                f"{name} that the data allow, and are lopsided."
             )
             continue
         noun, size = (_NOUNS[name], name) if name == "response" else (_NOUNS[options.noise], "sigma_corr")

@@ -13,7 +13,7 @@ from fastnoise.fitting.estimators import curvature, moments
 from fastnoise.fitting.estimators.climb import Peak, climb, from_one_start, with_ranks
 from fastnoise.fitting.estimators.estimate import Estimate
 from fastnoise.fitting.estimators.profile import Calibration, Trial
-from fastnoise.fitting.estimators.runaway import with_inward_fits
+from fastnoise.fitting.estimators.steep import with_steep_terms
 from fastnoise.fitting.problem import Problem
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting.cost import predicted_at
@@ -82,7 +82,7 @@ def estimate(problem: Problem) -> Estimate:
     start = first.solution.theta if first.profile and first.profile.weak else first.solution.pivot
     with record.reporting(None):
         climber = _Climber(problem, record)
-        profile = with_inward_fits(
+        profile = with_steep_terms(
             problem, climber.trial(climb(problem, record, space, problem.starts(start), usable)), climber
         )
         peak = with_ranks(problem, profile.best.evidence)

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastnoise._types import Floats, Ints
 from fastnoise.fitting.estimators.profile import Calibration, Profile, Trial, free_times, holding
-from fastnoise.fitting.estimators.runaway import BETTER, with_inward_fits
+from fastnoise.fitting.estimators.steep import BETTER, with_steep_terms
 from fastnoise.fitting.problem import Problem
 from fastnoise.fitting.timescales import two_wells
 from fastnoise.kernels.fitting import levenberg as lm
@@ -202,7 +202,7 @@ def fit_moments(
     else:
         matcher.weights = plain.weights
         trial = matcher.trial(problem.setup.space, matcher.minimise(problem.setup.space, plain.theta, FINE))
-    profile = with_inward_fits(problem, trial, matcher)
+    profile = with_steep_terms(problem, trial, matcher)
     match = _judged_by(profile, problem.parameters.noise)
     solution = solution_of(problem.options.request, match, first)
     return solution._replace(theta=match.theta, pivot=profile.pivot) if profile.weak else solution, match, profile

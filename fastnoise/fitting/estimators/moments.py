@@ -64,7 +64,7 @@ def from_sums(problem: Problem, sums: Sums, spikes: Ints) -> Estimate:
     _require_bins(lines)
     if solution.white:
         return Estimate(solution=solution, sums=sums, spikes=spikes, lines=lines)
-    if options.may_run_away(match.theta, match.covariance):
+    if options.steep_terms(match.theta, match.covariance).any():
         return _from_python(problem, sums, spikes, lines, solution.first, match)
     return Estimate(
         solution=solution, sums=sums, spikes=spikes, lines=lines, match=match, predicted=match.predicted[:, VALUE]
