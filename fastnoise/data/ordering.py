@@ -30,8 +30,10 @@ def _stable_order(codes: Ints) -> Ints:
 
 def grouped(codes: Ints) -> tuple[Ints | None, Ints]:
     """The rows of each code together and in their order, and the breaks between them. Codes count from 0."""
+    if (codes[1:] >= codes[:-1]).all():  # counting would copy narrow codes
+        return None, np.r_[0, np.flatnonzero(np.r_[codes[1:] != codes[:-1], True][: len(codes)]) + 1]
     counts = np.bincount(codes)
-    return None if (codes[1:] >= codes[:-1]).all() else _stable_order(codes), np.cumsum(np.r_[0, counts[counts > 0]])
+    return _stable_order(codes), np.cumsum(np.r_[0, counts[counts > 0]])
 
 
 def within(breaks: Ints | None, rows: int) -> Bools:

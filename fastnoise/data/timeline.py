@@ -129,7 +129,7 @@ def _even_segments(stamps: NDArray[Any], breaks: Ints, literal: bool, counter: b
     t, dated = _elapsed(stamps), stamps.dtype.kind in "mM"
     steps, noise = np.diff(t)[inner], 4 * float(np.spacing(max(t.max(), -t.min())))
     found: tuple[float, float, Floats] | None = None
-    if counter and steps.min() == 1 and (steps == np.rint(steps)).all():
+    if counter and steps.min() == 1 and (stamps.dtype.kind in "iu" or (steps == np.rint(steps)).all()):
         found = 1.0, 0.0, steps
     elif not (dated and steps.min() >= 27 * SECONDS["day"]):  # those may be months
         found = _multiples(steps, noise, 0.0)
