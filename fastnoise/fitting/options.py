@@ -55,9 +55,10 @@ class Options:
         sides[parameters.drift.stop - 1] = parameters.drift_degree % 2
         if self.method == "likelihood":  # the moments hardly feel where D2 ends
             sides[parameters.diffusion.stop - 1] = parameters.diffusion_degree % 2 - 1
+        sides *= [name not in self.fixed for name in parameters.names]
         variances = covariance.diagonal(0, -2, -1)
         with np.errstate(invalid="ignore"):  # of a fit that failed
-            return (variances > 0) & (sides * theta > _STEEP * np.sqrt(abs(variances)))
+            return sides * theta > _STEEP * np.sqrt(abs(variances))
 
     @property
     def has_instrument(self) -> bool:

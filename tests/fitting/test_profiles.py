@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import fastnoise as fn
-from fastnoise.fitting.estimators import profile
+from fastnoise.filtering.course import GridError
+from fastnoise.fitting.estimators import likelihood, profile
 from tests.processes import assert_recovers, values
 
 CUBIC = {"dt": 0.05, "drift_degree": 3}
@@ -35,7 +36,15 @@ def test_a_drift_that_does_point_outward_is_kept(options):
     assert_recovers(fit, OUTWARD)
     assert fit.details["weak"] == ["d13", "d22"][: 1 + (fit.method == "likelihood")]
     assert fit.interval()["d13"][0] > 0.05
+    assert ("noise_p_value" in fit.details) == (fit.method == "likelihood")
     assert any("points outward" in note for note in fit.notes)
+
+
+def test_a_ladder_does_not_hide_that_a_series_is_too_smooth():
+    paths = fn.simulate(fn.Model([0, -0.1], [0.06]), 20_000, dt=1, seed=0, paths=12)
+    fits = [fn.fit((y[1:] + y[:-1]) / 2, dt=1, drift_degree=3) for y in paths]
+    assert any("weak" in fit.details for fit in fits)
+    assert all("too_smooth" in fit.flags for fit in fits)
 
 
 def test_it_is_kept_at_uneven_times():
@@ -52,6 +61,20 @@ def test_the_highest_coefficient_may_be_all_that_is_free_or_all_that_is_fixed(fr
     fit = fn.fit(fn.simulate(OUTWARD, 20_000, dt=0.05, seed=0), **CUBIC, fixed=fixed, method=method)
     assert_recovers(fit, OUTWARD)
     assert "d13" not in fit.details.get("weak", [])
+
+
+@pytest.mark.parametrize("others", [{"d10": 0}, {"d11": -1, "d12": 0}])
+def test_a_fixed_highest_coefficient_gets_no_ladder(others):
+    y = fn.simulate(OUTWARD, 20_000, dt=0.05, seed=0)
+    assert "weak" not in fn.fit(y, **CUBIC, fixed=others | {"d13": 0.15}).details
+
+
+def test_a_rung_that_outgrows_the_grid_does_not_end_the_fit(monkeypatch):
+    def refuse(*_):
+        raise GridError("too many nodes")
+
+    monkeypatch.setattr(likelihood, "from_one_start", refuse)
+    assert_recovers(fn.fit(fn.simulate(OUTWARD, 20_000, dt=0.05, seed=0), **CUBIC, method="likelihood"), OUTWARD)
 
 
 def test_fit_each_climbs_the_same_ladder():

@@ -194,17 +194,20 @@ def _by_likelihood(found: Diagnosis, problem: Problem, estimate: Estimate) -> Di
     from fastnoise.fitting.diagnosis.ranks import check
     from fastnoise.fitting.estimators.curvature import robust
 
-    peak, profiled = estimate.peak, bool(estimate.profile and estimate.profile.weak)
-    assert peak is not None and peak.scores.ranks is not None
+    peak, profile = estimate.peak, estimate.profile
+    assert peak is not None and peak.scores.ranks is not None and profile is not None
+    has_weak_time = profile.has_weak_time(problem.parameters)
     checks, misfits = check(peak.scores.ranks), {*MISFITS} & found.verdicts.keys()
     found = replace(found, rank_checks=checks)
     with peak.record.reporting(None):
         if checks.failure or misfits or found.notes or peak.record.n < _FEWEST_TRUSTED:
-            found = replace(found, covariance=robust(problem.parameters, peak, found.covariance if profiled else None))
-        if problem.noise_is_free and not profiled:
+            found = replace(
+                found, covariance=robust(problem.parameters, peak, found.covariance if profile.weak else None)
+            )
+        if problem.noise_is_free and not has_weak_time:
             found = replace(found, noise_test=against_no_noise(problem, peak, found.covariance))
     if (found.noise_test and found.noise_test.p_value > 1 - NOISE_LEVEL) or (
-        profiled and _reaches_zero(problem, estimate)
+        has_weak_time and _reaches_zero(problem, estimate)
     ):
         found = found.flagged("no_noise", NO_NOISE)
     if checks.failure and not misfits:

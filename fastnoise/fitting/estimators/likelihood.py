@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from fastnoise._types import Floats
+from fastnoise.filtering.course import GridError
 from fastnoise.filtering.record import Record
 from fastnoise.fitting.estimators import curvature, moments
 from fastnoise.fitting.estimators.climb import Peak, climb, from_one_start, with_ranks
@@ -56,7 +57,10 @@ class _Climber:
         )
 
     def solve(self, space: Space, start: Floats) -> Trial:
-        peak = from_one_start(self.problem, self.record, space, start)
+        try:
+            peak = from_one_start(self.problem, self.record, space, start)
+        except GridError:
+            peak = None
         return self.trial(peak) if peak else Trial(start, math.inf, lm.BAD_START, np.empty((0, 0)), space, None)
 
     def again(self, trial: Trial) -> Trial:

@@ -25,6 +25,7 @@ from fastnoise.kernels.fitting.weights import Weights, from_model
 from fastnoise.kernels.model.quadrature import BY_NOISE
 from fastnoise.kernels.model.space import Space, nearest
 from fastnoise.kernels.summary.tiles import Sums
+from fastnoise.model.parameters import Parameters
 
 _SHORT_LAGS = 3.5  # M2 counts for this many samples, and responses, however fast the process
 _RUNG = 0.02  # the tolerance in χ²/2 on a profile's ladder
@@ -109,6 +110,13 @@ class Matcher:
         )
         return Trial(best.theta, best.cost, best.status, match.covariance, space, match)
 
+    def adopt(self, match: Match) -> Trial:
+        """The kernel's optimum, whose weights are kept from now on."""
+        self.weights, space = match.weights, self.problem.setup.space
+        free = len(space.lower)
+        cost = half_squares(self.cost, self.weights, space, match.predicted, np.zeros(free), np.zeros((free, free)))
+        return Trial(match.theta, cost, match.status, match.covariance, space, match)
+
     def solve(self, space: Space, start: Floats) -> Trial:
         return self.trial(space, self.minimise(space, start, _RUNG))
 
@@ -179,17 +187,21 @@ class Matcher:
         return self.polish(Descent(trial.theta, trial.cost, trial.status, trial.evidence.predicted))
 
 
-def _judged_by(profile: Profile, noise: int) -> Match:
-    """The reported fit's match, with σ² as far above 0 as the profile has it, or as far below as its highest fit."""
-    match: Match = profile.best.evidence
-    if not profile.weak:
+def _judged_by(profile: Profile, parameters: Parameters) -> Match:
+    """The reported fit's match, with the profile's errors.
+
+    Beside a weak time, σ² is as far above 0 as the profile has it, or as far below as its highest fit.
+    """
+    match: Match = profile.best.evidence._replace(covariance=profile.covariance)
+    if not profile.has_weak_time(parameters):
         return match
+    noise = parameters.noise
     unbounded = profile.pivot.copy()
     with np.errstate(all="ignore"):
         deviates = [one.evidence.unbounded[noise] / np.sqrt(one.covariance[noise, noise]) for one in profile.allowed]
         highest = np.fmax.reduce(deviates) * math.sqrt(profile.covariance[noise, noise])
     unbounded[noise] = np.fmin(unbounded[noise], highest)
-    return match._replace(unbounded=unbounded, covariance=profile.covariance)
+    return match._replace(unbounded=unbounded)
 
 
 def fit_moments(
@@ -197,12 +209,8 @@ def fit_moments(
 ) -> tuple[Solution, Match, Profile]:
     """From the pilots, or on from the kernel's match."""
     matcher = Matcher(problem, sums)
-    if plain is None:
-        trial = matcher.or_two_wells(matcher.polish(matcher.rough()))
-    else:
-        matcher.weights = plain.weights
-        trial = matcher.trial(problem.setup.space, matcher.minimise(problem.setup.space, plain.theta, FINE))
+    trial = matcher.or_two_wells(matcher.polish(matcher.rough())) if plain is None else matcher.adopt(plain)
     profile = with_steep_terms(problem, trial, matcher)
-    match = _judged_by(profile, problem.parameters.noise)
+    match = _judged_by(profile, problem.parameters)
     solution = solution_of(problem.options.request, match, first)
     return solution._replace(theta=match.theta, pivot=profile.pivot) if profile.weak else solution, match, profile

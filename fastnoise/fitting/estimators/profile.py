@@ -18,6 +18,7 @@ from fastnoise.fitting.timescales import FAINT, SHORTEST
 from fastnoise.kernels.fitting import levenberg as lm
 from fastnoise.kernels.fitting.matching import relaxation_of
 from fastnoise.kernels.model.space import Space, hold
+from fastnoise.model.parameters import Parameters
 from fastnoise.model.polynomials import derivative, evaluate
 from fastnoise.quantiles import student
 from fastnoise.summary.timescales import APART
@@ -62,6 +63,9 @@ class Profile(NamedTuple):
     allowed: tuple[Trial, ...] = ()
     weak: tuple[str, ...] = ()
     unneeded: tuple[str, ...] = ()
+
+    def has_weak_time(self, parameters: Parameters) -> bool:
+        return any(name in parameters.terms for name in self.weak)
 
 
 class Calibration(NamedTuple):

@@ -43,7 +43,7 @@ def with_steep_terms(problem: Problem, first: Trial, solver: Solver, tries: int 
     for name in (names[k] for k in np.flatnonzero(problem.options.steep_terms(best.theta, best.covariance))):
         rungs = _ladder(problem, name, best, solver)
         lowest = min(rungs, key=lambda rung: rung.cost)
-        if tries and lowest.cost < best.cost - BETTER:
-            return with_steep_terms(problem, solver.again(lowest), solver, tries - 1)
+        if tries and lowest.cost < best.cost - BETTER and (better := solver.again(lowest)).status in lm.SUCCESSES:
+            return with_steep_terms(problem, better, solver, tries - 1)
         profile = widened(problem, profile, name, rungs, solver)
     return profile
