@@ -136,6 +136,7 @@ def counted(count: int, noun: str) -> str:
 
 def _only_series(table: Table, clocks: list[Candidate], labels: list[Column]) -> Column:
     taken = {*labels, *(column for candidate in clocks for column in candidate.columns)}
+    taken |= {column for column in table.columns if labels and column.is_frame}
     numeric = [column for column in table.columns if column.kind == cells.NUMBER and column not in taken]
     choices = [column for column in numeric if not column.constant] or numeric
     if len(choices) == 1:

@@ -182,3 +182,11 @@ def test_smoothed_tracks_keep_their_labels(beads, tmp_path):
     table = pd.read_csv(tmp_path / "out.csv").set_index(["bead", "time"])
     assert_array_equal(table.loc["b", "x"], beads[1][1])
     assert np.corrcoef(table["x"], table["mean"])[0, 1] > 0.9
+
+
+@pytest.mark.parametrize("clock", ["frame", "FRAME", "t", "time (s)"])
+@pytest.mark.parametrize(("x", "cause"), [({"x": np.nan}, "'x' has no values"), ({}, "no column holds numbers other")])
+def test_tracks_without_positions_are_not_read_as_their_frames(read, clock, x, cause):
+    table = pd.DataFrame({clock: SPOTS["frame"], "particle": SPOTS["id"], **x})
+    with pytest.raises(ValueError, match=cause):
+        read(table.to_csv(index=False))
