@@ -117,6 +117,11 @@ def test_the_ends_of_a_straight_valley(tie):
     np.testing.assert_allclose([points.min(0), points.max(0)], [-half, half], rtol=1e-3)
 
 
+def test_the_errors_of_a_rung_that_is_not_allowed_do_not_count():
+    rungs = [profile.Trial(np.zeros(1), 0, 1, np.array([[variance]]), None, None) for variance in (1.0, 1e6)]
+    assert np.max(profile._ends(rungs, np.array([0.0, 10.0]), 0.5)) == pytest.approx(1.96)
+
+
 def test_a_ladder_of_one_rung_leaves_its_time_an_error(monkeypatch):
     whole = profile._rungs
     monkeypatch.setattr(profile, "_rungs", lambda *given: [min(whole(*given), key=lambda rung: rung.cost)])

@@ -192,16 +192,17 @@ def _ends(rungs: list[Trial], deviates: Floats, ties: Floats | float = 0.0) -> l
 
     Were a rung's value true, the best one would be off by its deviate, and what is tied to it by a share of that.
     """
-    points, centres = [], []
-    for index, (rung, deviate) in enumerate(zip(rungs, deviates.tolist(), strict=True)):
-        errors = np.sqrt(abs(np.nan_to_num(rung.covariance.diagonal())))
-        centres.append(rung.theta + ties * errors * deviate * np.sign(index - deviates.argmin()))
-        if deviate < DEVIATE:
-            half = math.sqrt(DEVIATE**2 - deviate**2) * errors
-            points += [centres[-1] - half, centres[-1] + half]
-    for (a, b), (inner, outer) in zip(itertools.pairwise(centres), itertools.pairwise(deviates.tolist()), strict=True):
-        if (inner < DEVIATE) != (outer < DEVIATE):
-            points.append(a + (b - a) * (DEVIATE - inner) / (outer - inner))
+    points = []
+    for index in np.flatnonzero(deviates < DEVIATE).tolist():
+        theta, deviate = rungs[index].theta, deviates[index]
+        errors = np.sqrt(abs(np.nan_to_num(rungs[index].covariance.diagonal())))
+        centre = theta + ties * errors * deviate * np.sign(index - deviates.argmin())
+        half = math.sqrt(DEVIATE**2 - deviate**2) * errors
+        points += [centre - half, centre + half]
+        for other in index - 1, index + 1:  # whose own errors may be those of a false valley
+            if 0 <= other < len(rungs) and deviates[other] >= DEVIATE:
+                between = theta + (rungs[other].theta - theta) * (DEVIATE - deviate) / (deviates[other] - deviate)
+                points.append(between + ties * errors * DEVIATE * np.sign(other - deviates.argmin()))
     return points
 
 
@@ -272,7 +273,7 @@ def profiled(problem: Problem, first: Trial, solver: Solver, tries: int = 2) -> 
             return profiled(problem, solver.again(lowest), solver, tries - 1)
         else:
             if len(rungs) == 1 and best.status in lm.SUCCESSES:  # one rung alone would give the time no error
-                points += _ends([best], np.zeros(1))
+                points, allowed = points + _ends([best], np.zeros(1)), [*allowed, best]
             best = lowest
         least = min(one.cost for one in [best, *rungs])
         deviates = np.sqrt([2 * (rung.cost - least) / unit for rung in rungs])
