@@ -129,3 +129,14 @@ def test_a_ladder_of_one_rung_leaves_its_time_an_error(monkeypatch):
     fit = fn.fit(fn.simulate(model, 100_000, dt=0.05, seed=0), dt=0.05, diffusion_degree=0, noise="wander")
     assert fit.details["weak"] == ["tau_corr"]
     assert fit.stderr["tau_corr"] > 0.1 * fit.params["tau_corr"]
+
+
+@pytest.mark.parametrize(("method", "n"), [("moments", 100_000), ("likelihood", 10_000)])
+def test_intervals_cover_where_the_response_may_equal_the_relaxation_time(method, n):
+    model = fn.Model([0, -1], [1], 0.3, response=0.8)
+    series = (fn.simulate(model, n, dt=0.05, seed=seed) for seed in range(40))
+    fits = [fn.fit(y, dt=0.05, diffusion_degree=0, response="fit", method=method) for y in series]
+    for name in "d11", "d20", "response":
+        ends = np.array([fit.interval()[name] for fit in fits])
+        assert np.mean((ends[:, 0] < model.params[name]) & (model.params[name] < ends[:, 1])) >= 0.8
+    assert all(fit.params["response"] * -fit.params["d11"] < 1.01 for fit in fits)

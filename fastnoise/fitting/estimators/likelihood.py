@@ -67,7 +67,7 @@ class _Climber:
         problem = self.problem
         return self.trial(climb(problem, self.record, problem.setup.space, problem.starts(trial.theta), trusted=True))
 
-    def calibration(self, trial: Trial, name: str) -> Calibration:
+    def calibration(self, trial: Trial, name: str, at: Floats | None = None) -> Calibration:
         return Calibration()
 
     def freedom(self, trial: Trial) -> float:

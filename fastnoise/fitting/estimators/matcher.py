@@ -120,8 +120,10 @@ class Matcher:
     def solve(self, space: Space, start: Floats) -> Trial:
         return self.trial(space, self.minimise(space, start, _RUNG))
 
-    def calibration(self, trial: Trial, name: str) -> Calibration:
+    def calibration(self, trial: Trial, name: str, at: Floats | None = None) -> Calibration:
         """The covariance from the blocks, against what the weights say."""
+        if at is not None and (predicted := self.predicted(at, at, self._moved_in(trial.space))) is not None:
+            trial = self.trial(trial.space, Descent(at, trial.cost, trial.status, predicted))
         basis, covariance, k = trial.space.basis, trial.covariance, self.problem.parameters.names.index(name)
         gradient, hessian = np.zeros(basis.shape[1]), np.zeros((basis.shape[1],) * 2)
         half_squares(self.cost, self.weights, trial.space, trial.evidence.predicted, gradient, hessian)

@@ -31,6 +31,8 @@ _SHORTEST_UNSEEN = (
     1.0  # samples. An upper bound is for noise that lasts this long, since white noise can stand for faster.
 )
 _SPREAD = np.linspace(-1, 1, 5)  # standard deviations of x, over which the drift's rate is taken
+_AT_THE_SWAP = 0.1  # relative distance between the response and the relaxation time
+_FINE_STEP, _MOST_FINE_STEPS = 2 ** (1 / 8), 8  # together, the longest step of a ladder
 _SLOWER, _WANDERS = 3, 4  # a wander lasts at least this many relaxation times, and a series this many wanders
 
 
@@ -89,8 +91,8 @@ class Solver(Protocol):
     def again(self, trial: Trial) -> Trial:
         """The optimum in the whole space, from this trial. The cost may change."""
 
-    def calibration(self, trial: Trial, name: str) -> Calibration:
-        """Of the cost near this optimum, for this parameter."""
+    def calibration(self, trial: Trial, name: str, at: Floats | None = None) -> Calibration:
+        """Of the cost for this parameter, near this optimum or at another θ of its space."""
 
     def freedom(self, trial: Trial) -> float:
         """Of its covariance."""
@@ -124,21 +126,29 @@ def _is_vague(problem: Problem, name: str, trial: Trial) -> bool:
     return not (firm and trial.theta[names.index(name)] > SHORTEST[name])
 
 
+def _response_share(problem: Problem, theta: Floats) -> float:
+    """The response over the time in which the process relaxes where it is fastest."""
+    x, drift = math.sqrt(problem.setup.pilot.signal) * _SPREAD, problem.parameters.split(theta).drift
+    return float(theta[problem.parameters.names.index("response")] * abs(evaluate(derivative(drift), x)).mean())
+
+
 def _in_order(problem: Problem, name: str, theta: Floats) -> bool:
     """A linear process can swap its time with the term's, and any other can nearly swap its fastest with a sensor's."""
-    drift, time = problem.parameters.split(theta).drift, theta[problem.parameters.names.index(name)]
     if name == "response":
-        x = math.sqrt(problem.setup.pilot.signal) * _SPREAD
-        return bool(time * abs(evaluate(derivative(drift), x)).mean() <= 1.001)
+        return _response_share(problem, theta) <= 1.001
+    drift, time = problem.parameters.split(theta).drift, theta[problem.parameters.names.index(name)]
     return len(drift) != 2 or bool(-drift[1] * time >= 1) == (problem.options.noise == "wander")
 
 
-def _is_settled(problem: Problem, name: str, trial: Trial) -> bool:
+def _valley_bends(problem: Problem, name: str) -> bool:
     """Wander hides the wells' shape, so a steeper drift makes up for a slower sensor, along a valley that bends."""
-    is_curved = len(problem.parameters.split(trial.theta).drift) > 2
-    if name == "response" and is_curved and problem.options.noise == "wander":
-        return False
-    return _in_order(problem, name, trial.theta) and not _is_vague(problem, name, trial)
+    return name == "response" and problem.parameters.drift_degree > 1 and problem.options.noise == "wander"
+
+
+def _is_settled(problem: Problem, name: str, trial: Trial) -> bool:
+    return not (_valley_bends(problem, name) or _is_vague(problem, name, trial)) and _in_order(
+        problem, name, trial.theta
+    )
 
 
 def holding(problem: Problem, space: Space, **values: float) -> Space:
@@ -184,6 +194,43 @@ def _rungs(problem: Problem, name: str, best: Trial, solver: Solver, unit: float
     rungs = _ladder(problem, name, best.space, problem.starts()[0], solver, unit)
     if best.status in lm.SUCCESSES and 2 * (least(rungs) - best.cost) > unit * _CLEARLY**2:
         return min(rungs, _ladder(problem, name, best.space, best.theta, solver, unit), key=least)
+    return rungs
+
+
+def _scaled(problem: Problem, space: Space, trial: Trial, factor: float, solver: Solver) -> Trial:
+    """The rung whose response is this many times the trial's."""
+    response = factor * trial.theta[problem.parameters.names.index("response")]
+    return solver.solve(holding(problem, space, response=response), trial.theta)
+
+
+def _calibration(problem: Problem, name: str, best: Trial, solver: Solver) -> Calibration:
+    """Where the two times meet, the model is stationary in their difference, so its errors there calibrate nothing."""
+    if name == "response" and abs(_response_share(problem, best.theta) - 1) < _AT_THE_SWAP:
+        aside = _scaled(problem, best.space, best, math.sqrt(0.5), solver)
+        if aside.status in lm.SUCCESSES:
+            return solver.calibration(best, name, aside.theta)
+    return solver.calibration(best, name)
+
+
+def _to_the_swap(problem: Problem, space: Space, rungs: list[Trial], solver: Solver, most: float) -> list[Trial]:
+    """A response's ladder whose top rung costs under `most` was cut off by the order of the times, not by the data.
+
+    It goes on in fine steps to just past the swap, whose own place has an error. The cost is very flat there and steep
+    further down, so the step below the lowest allowed rung is halved too.
+    """
+    if not rungs[-1].cost < most:
+        return rungs
+    rungs, k = list(rungs), problem.parameters.names.index("response")
+    for _ in range(_MOST_FINE_STEPS):
+        if (rung := _scaled(problem, space, rungs[-1], _FINE_STEP, solver)).status not in lm.SUCCESSES:
+            break
+        rungs.append(rung)
+        if not (rung.cost < most and _in_order(problem, "response", rung.theta)):
+            break
+    if first := next(index for index, rung in enumerate(rungs) if rung.cost < most):
+        factor = math.sqrt(rungs[first - 1].theta[k] / rungs[first].theta[k])
+        if (rung := _scaled(problem, space, rungs[first], factor, solver)).status in lm.SUCCESSES:
+            rungs.insert(first, rung)
     return rungs
 
 
@@ -250,7 +297,7 @@ def profiled(problem: Problem, first: Trial, solver: Solver, tries: int = 2) -> 
     for name in [] if problem.options.hasty else free_times(problem):
         if best.status == lm.BAD_START or _is_settled(problem, name, best):
             continue
-        space, (unit, ties) = best.space, solver.calibration(best, name)
+        space, (unit, ties) = best.space, _calibration(problem, name, best, solver)
         without = _without(problem, name, best, solver)
         rungs = _rungs(problem, name, best, solver, unit)
         lowest = min(rungs, key=lambda rung: rung.cost, default=None)
@@ -276,7 +323,10 @@ def profiled(problem: Problem, first: Trial, solver: Solver, tries: int = 2) -> 
                 points, allowed = points + _ends([best], np.zeros(1)), [*allowed, best]
             best = lowest
         least = min(one.cost for one in [best, *rungs])
-        deviates = np.sqrt([2 * (rung.cost - least) / unit for rung in rungs])
+        if name == "response" and name not in unneeded and not _valley_bends(problem, name):
+            # Far along a valley that bends, one covariance would put the draws of `derive` off it.
+            rungs = _to_the_swap(problem, space, rungs, solver, least + unit * DEVIATE**2 / 2)
+        deviates = np.sqrt([2 * max(rung.cost - least, 0) / unit for rung in rungs])
         points += _ends(rungs, deviates, ties)
         allowed += [rung for rung, deviate in zip(rungs, deviates, strict=True) if deviate < DEVIATE]
         weak.append(name)
