@@ -15,6 +15,7 @@ MODELS = {"benchmark": BENCHMARK, "double well": PROCESSES["double well"][0], "l
 TERMS: dict[str, tuple[tuple[float, float], dict[str, float], dict[str, Any]]] = {
     "exposure": ((0.1, 0.2), {"exposure": 1}, {"exposure": "dt"}),
     "response of 2.5": ((0.02, 0.04), {"response": 2.5}, {"response": "fit"}),
+    "response of 22": ((0.02, 0.04), {"response": 22}, {"response": "fit"}),
     "noise of 1 over 2": ((0.01, 0.01), {"sigma_corr": 1, "tau_corr": 2}, {"noise": "correlated"}),
     "noise of 1 over 20": ((0.01, 0.01), {"sigma_corr": 1, "tau_corr": 20}, {"noise": "correlated"}),
     "wander of 0.5 over 2,000": ((0.05, 0.05), {"sigma_corr": 0.5, "tau_corr": 2000}, {"noise": "wander"}),

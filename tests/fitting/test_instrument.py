@@ -177,3 +177,30 @@ def test_the_tweezers_are_a_trap_seen_through_a_whole_exposure(options):
     fit = fn.fit(1e9 * fn.read_series(DATA / "optical_tweezers_Water.txt").values, dt=1, exposure="dt", **options)
     assert not fit.flags
     assert (fit.params["d11"], fit.params["d20"]) == pytest.approx((-0.389, 1412), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "response", "flags"),
+    [
+        ([1, -1], [1, -1, 1], 0.1, set()),
+        ([1, -1], [1, -1, 1], 0.5, {"too_coarse"}),  # heavy tails
+        ([0.7, -1], [0.001, 1], 0.5, {"too_coarse"}),  # a D2 that nearly vanishes on one side
+        ([0, -1], [1, 0, 0], 0.5, set()),  # exact, however slow the sensor
+    ],
+)
+def test_a_sensor_too_slow_for_the_change_in_d2_is_flagged(drift, diffusion, response, flags):
+    model = fn.Model(drift, diffusion, 0.2, response=response)
+    y = fn.simulate(model, 200_000, dt=0.04, seed=0)
+    fit = fn.fit(y, dt=0.04, diffusion_degree=len(diffusion) - 1, response="fit")
+    assert fit.flags == flags
+    if flags:
+        assert "faster sensor" in fit.verdicts["too_coarse"]
+    else:
+        assert_recovers(fit, model)
+
+
+@pytest.mark.parametrize(("response", "is_noted"), [(0.1, False), (0.45, True)])
+def test_a_sensor_too_slow_for_the_bend_in_the_drift_is_noted(response, is_noted):
+    y = fn.simulate(fn.Model([0, 1, 0, -1], [0.6], 0.2, response=response), 200_000, dt=0.04, seed=0)
+    fit = fn.fit(y, dt=0.04, drift_degree=3, diffusion_degree=0, response=response)
+    assert any("drift bends" in note for note in fit.notes) == is_noted

@@ -12,13 +12,25 @@ from fastnoise.fitting.estimators.estimate import Estimate
 from fastnoise.fitting.problem import Problem
 from fastnoise.fitting.timescales import FAINT
 from fastnoise.kernels.fitting.posing import looks_in
-from fastnoise.model.polynomials import derivative
+from fastnoise.model.polynomials import derivative, evaluate
 
 _LIKE_AN_EXPOSURE = 0.6  # samples of response
 _MOST = 2 / 3  # of the variance that is not white noise
 TOOK_ITS_PLACE = (
     "The noise of the given tau_corr takes up the series' memory, and hardly any process is left. The series cannot "
     "say whether that memory is the noise or the process. Leave tau_corr free, or give sigma_corr too."
+)
+# Beyond these, four cumulants miss a sensor's blur by enough to bias an estimate by about 5%. The first two are the
+# response over the relaxation time, times the relative range of the drift's slope or of D2 within a standard deviation.
+_MOST_BEND, _MOST_CHANGE = 0.75, 0.5
+_MOST_GROWTH = 0.22  # the response times D2″/2, which makes the tails heavy
+TOO_SLOW_FOR_D2 = (
+    "D2 changes so much within the sensor's response that the blur is modelled only roughly. The coefficients and "
+    "the response may be off by 5% or by far more, whatever their errors say. Record with a faster sensor."
+)
+TOO_SLOW_FOR_D1 = (
+    "The drift bends so much within the sensor's response that the blur is modelled only roughly. That can bias the "
+    "coefficients by up to about 10%, which their errors leave out."
 )
 _NOUNS = {"correlated": "correlated noise", "wander": "wander", "response": "a slow sensor"}
 
@@ -73,6 +85,22 @@ def noise_took_over(problem: Problem, estimate: Estimate, covariance: Floats) ->
     white, d20, noise = map(problem.parameters.names.index, ("sigma", "d20", "sigma_corr"))
     variance = np.nanvar(problem.sample.values) / problem.plan.scale**2 - theta[white]
     return bool(theta[noise] > _MOST * variance and not theta[d20] > FAINT * math.sqrt(abs(covariance[d20, d20])))
+
+
+def sensor_is_too_slow(problem: Problem, estimate: Estimate) -> tuple[bool, bool]:
+    """For the drift, and for D2. Neither holds of a linear process, whose blur is exact."""
+    theta = estimate.solution.theta
+    response, (_, drift, diffusion) = (
+        problem.parameters.instrument(theta, 0.0).response,
+        problem.parameters.split(theta),
+    )
+    if not response:
+        return False, False
+    x = math.sqrt(problem.setup.pilot.signal) * np.linspace(-1, 1, 5)
+    slopes, d2 = response * evaluate(derivative(drift), x), evaluate(diffusion, x)
+    changes = abs(slopes).mean() * np.ptp(d2) > _MOST_CHANGE * abs(d2).mean()
+    grows = response * evaluate(derivative(derivative(diffusion)), x).mean() / 2 > _MOST_GROWTH
+    return bool(np.ptp(slopes) > _MOST_BEND), bool(changes or grows)
 
 
 def notes_on_terms(problem: Problem, estimate: Estimate) -> list[str]:

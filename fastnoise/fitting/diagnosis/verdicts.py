@@ -102,6 +102,11 @@ def diagnose(problem: Problem, estimate: Estimate) -> Diagnosis:
         found = replace(found, covariance=covariance, notes=(*found.notes, *terms.notes_on_terms(problem, estimate)))
         if terms.noise_took_over(problem, estimate, covariance):
             found = found.flagged("ambiguous", terms.TOOK_ITS_PLACE)
+        for_drift, for_diffusion = terms.sensor_is_too_slow(problem, estimate)
+        if for_diffusion and "too_coarse" not in found.verdicts:
+            found = found.flagged("too_coarse", terms.TOO_SLOW_FOR_D2)
+        elif for_drift:
+            found = found.noted(terms.TOO_SLOW_FOR_D1)
     reason = None if solution.status in lm.SUCCESSES else lm.REASONS[solution.status]
     if reason or not np.isfinite(found.covariance).all():
         found = found.flagged(
